@@ -21,8 +21,8 @@ import pricer
 from benchmarks._harness import Row, main
 from benchmarks._markets import factor_market
 from market_data import simulate_scenarios
-from pricer.readout import _cross
-from pricer.surface._runtime import thread_count
+from pricer.readout import cross as _cross
+from pricer.runtime.threads import thread_count
 from products import WorstOfPut
 from reports._figures import BLUE, FULL_WIDTH, GREEN, ORANGE, chart
 

@@ -10,8 +10,8 @@ from pychebyshev import ChebyshevTT
 from threadpoolctl import threadpool_limits
 
 from benchmarks._harness import Row, main, ratio_row, timed, timed_in_turn
+from pricer.runtime.threads import thread_count
 from pricer.surface import Axis, Patch, Surface
-from pricer.surface._runtime import thread_count
 
 POINTS = 1_000_000
 PEERS = ("PyChebyshev", "teneva")

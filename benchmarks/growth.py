@@ -12,7 +12,7 @@ import pricer
 from benchmarks._harness import Row, Timing, isolated, main, timed
 from benchmarks._markets import factor_market
 from market_data import simulate_scenarios
-from pricer.surface._runtime import thread_count
+from pricer.runtime.threads import thread_count
 from products import WorstOfPut
 
 HORIZON = 10 / 252

@@ -12,7 +12,7 @@ from benchmarks._harness import Row, Timing, main, ratio_row, timed
 from market_data import simulate_scenarios
 from pricer.montecarlo._tff import load_tff
 from pricer.paper import paper_problem
-from pricer.surface._runtime import thread_count
+from pricer.runtime.threads import thread_count
 from products import BasketPut
 
 EXACT = 21.719125  # one integral, as the assets are independent

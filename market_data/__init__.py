@@ -1,15 +1,12 @@
 """Markets, correlations, price histories and scenarios, and the files that hold them."""
 
-from market_data._correlation import nearest_correlation
-from market_data._correlation_file import read_correlation
-from market_data._errors import DataWarning, InputError
-from market_data._estimation import estimate_market, historical_scenarios
-from market_data._history import read_history
-from market_data._market import Market
-from market_data._market_file import read_market, write_market
-from market_data._scenario_file import read_scenarios
-from market_data._simulation import simulate_scenarios
-from market_data._stress import stress_scenarios
+from market_data.correlation import nearest_correlation
+from market_data.errors import DataWarning, InputError
+from market_data.files import read_correlation, read_history, read_market, read_scenarios, write_market
+from market_data.market import Market
+from market_data.scenarios.historical import estimate_market, historical_scenarios
+from market_data.scenarios.simulated import simulate_scenarios
+from market_data.scenarios.stress import stress_scenarios
 
 __all__ = [
     "DataWarning",

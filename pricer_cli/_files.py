@@ -25,7 +25,7 @@ def template(
       pricer price book.csv --market market.toml
     """
     from market_data import InputError
-    from market_data._files import atomic_write
+    from market_data.files.disk import atomic_write
 
     targets = {folder / name: _TEMPLATES / name for name in ("book.csv", "market.toml")}
     for target in targets:

@@ -10,13 +10,13 @@ from typing import Any
 import pandas as pd
 
 from market_data import InputError, Market, read_market, read_scenarios
-from market_data._errors import listing, warn
-from market_data._history import joined_history
-from market_data._scenario_file import read_points
-from market_data._tables import ReadOptions
+from market_data.errors import listing, warn
+from market_data.files.history import joined_history
+from market_data.files.scenarios import read_points
+from market_data.files.tables import ReadOptions
 from pricer_cli._options import Kind
 from products import Product, read_book
-from products._product import Remaining
+from products.product import Remaining
 
 
 @dataclass(frozen=True)

@@ -203,7 +203,7 @@ def _given(**settings: Any) -> dict[str, Any]:
 
 
 def _chosen(book: Mapping[str, "Product"], trade: str | None) -> tuple[str, "Product"]:
-    from market_data._errors import InputError, listing, suggestion
+    from market_data.errors import InputError, listing, suggestion
 
     if trade is None and len(book) > 1:
         raise InputError(f"choose one of the book's trades with --trade: {listing(book, 16)}")
@@ -232,7 +232,7 @@ def _book_greeks(book: Mapping[str, "Product"], market: "Market", **sampling: An
 
     import pricer
     from market_data import InputError
-    from pricer.surface._progress import report_progress
+    from pricer.runtime.progress import report_progress
 
     rows, faults = [], []
     for done, (trade, product) in enumerate(book.items(), 1):

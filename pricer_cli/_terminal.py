@@ -24,7 +24,7 @@ _HIDDEN = ("Cc", "Cf", "Cs", "Zl", "Zp")
 
 def show(table: "pd.DataFrame", style: Format) -> None:
     """Print a table with its index. CSV and JSON keep every digit."""
-    from reports._output import csv_bytes, json_records
+    from reports.output import csv_bytes, json_records
 
     if style is Format.csv:
         _write(csv_bytes(table))
@@ -62,7 +62,7 @@ def warnings_as_lines() -> Iterator[None]:
 @contextmanager
 def progress(title: str) -> Iterator[None]:
     """Bars on a terminal. In a log, a line now and then."""
-    from pricer.surface._progress import watch_progress
+    from pricer.runtime.progress import watch_progress
 
     with (_bars if sys.stderr.isatty() else _log_lines)(title) as listener, watch_progress(listener):
         yield

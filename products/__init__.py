@@ -1,10 +1,9 @@
 """Contract terms and their payoffs, in plain NumPy."""
 
-from products._asian import AsianBasketCall, AsianBasketPut
-from products._barrier import WorstOfBarrierPut, WorstOfDigital
-from products._book import read_book
 from products._custom import CustomPayoff
-from products._european import (
+from products.asian import AsianBasketCall, AsianBasketPut
+from products.barrier import WorstOfBarrierPut, WorstOfDigital
+from products.european import (
     BasketCall,
     BasketPut,
     BestOfCall,
@@ -14,8 +13,9 @@ from products._european import (
     WorstOfCall,
     WorstOfPut,
 )
-from products._notes import Autocallable, BarrierReverseConvertible
-from products._product import Product
+from products.files import read_book
+from products.notes import Autocallable, BarrierReverseConvertible
+from products.product import Product
 
 __all__ = [
     "AsianBasketCall",

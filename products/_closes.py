@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from market_data import InputError
-from market_data._errors import warn
-from products._product import Product, at_or_above
+from market_data.errors import warn
+from products.product import Product, at_or_above
 
 _LONG_WEEKEND = 5  # days from one close to the next over Easter
 _LONGEST_HOLIDAY = 12  # exchanges in Asia shut for up to eleven days

@@ -6,8 +6,9 @@ from typing import ClassVar
 
 import numpy as np
 
-from products._fields import Time, term
-from products._product import Product
+from market_data.types import Time
+from products.fields import term
+from products.product import Product
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)

@@ -3,12 +3,11 @@
 import os
 from pathlib import Path
 
-from pricer.paper import PaperResults
-from pricer.paper._results import TARGET_ERROR
-from reports._output import PAGE, csv_bytes, write_report
+from pricer.paper import TARGET_ERROR, PaperResults
 from reports._page import render_page
 from reports._paper_figures import circuit_figure, shots_figure, size_figure
 from reports._surface_figures import diagonal_figure, fidelity_figure
+from reports.output import PAGE, csv_bytes, write_report
 
 _APPROXIMATIONS = {
     "blocks": "blocks of {} qubits",

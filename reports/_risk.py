@@ -10,16 +10,16 @@ import numpy as np
 import pandas as pd
 
 from market_data import InputError
-from market_data._checks import VOL_PREFIX
+from market_data.checks import VOL_PREFIX
 from pricer.risk import RiskRun
 from pricer.risk._run import RETURN_PREFIX
 from pricer.risk._sensitivities import ALL_SPOTS, ALL_VOLS
 from reports import _risk_figures as figures
 from reports._figures import BLUE, GREEN, ORANGE, RED
-from reports._output import PAGE, csv_bytes, json_records, write_report
 from reports._page import amount, decimals_for, percent, render_page
 from reports._risk_tables import HEADINGS, pnl_table, risk_tables
 from reports._workbook import Sheet, workbook_bytes
+from reports.output import PAGE, csv_bytes, json_records, write_report
 
 _JSON_FORMAT = 1
 _PERCENT_COLUMNS = ("level", "share", "shock")

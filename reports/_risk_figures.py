@@ -6,7 +6,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, PercentFormatter
 
-from pricer.risk._measures import ES_LEVEL, VAR_LEVEL
+from pricer.risk.measures import ES_LEVEL, VAR_LEVEL
 from reports._figures import BLUE, GREEN, GREY, HALF_WIDTH, INK, ORANGE, RED, chart, short_amount, short_label
 
 MOST_BARS = 12

@@ -8,7 +8,7 @@ import pandas as pd
 from market_data import InputError
 from pricer.risk import RiskRun
 from pricer.risk._evidence import WORST_SCENARIOS
-from pricer.risk._measures import ES_LEVEL, VAR_LEVEL, tail_size
+from pricer.risk.measures import ES_LEVEL, VAR_LEVEL, tail_size
 
 _LEVELS = (0.95, ES_LEVEL, VAR_LEVEL, 0.999)
 

@@ -11,9 +11,9 @@ from pricer.compression import Comparison, compare
 from pricer.surface import Surface
 from products import Product
 from reports import _surface_figures as draw
-from reports._output import PAGE, csv_bytes, write_report
 from reports._page import render_page
 from reports._surface_inputs import rebuild_script
+from reports.output import PAGE, csv_bytes, write_report
 
 
 def surface_report(

@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from market_data import InputError, Market
-from market_data._checks import finite_number
-from market_data._curves import log_growth, total_variance
-from market_data._errors import suggestion
-from market_data._scenario_table import scenario_points
-from market_data._simulation import log_covariance
+from market_data.checks import finite_number
+from market_data.curves import log_growth, total_variance
+from market_data.errors import suggestion
+from market_data.scenarios.simulated import log_covariance
+from market_data.scenarios.table import scenario_points
 from pricer.compression._region import Pool, Region, Rng, from_moves, pool_of, random_rows, to_moves
 from pricer.surface import Axis, Surface
-from pricer.surface._axis import VOL_PREFIX
+from pricer.surface.axis import VOL_PREFIX
 from products import Product
 
 DEVIATIONS = 6.0  # at 5, a few of a million scenarios would fall outside

@@ -8,7 +8,7 @@ from pricer.compression._region import Region
 from pricer.compression._validate import check_scenarios, validated
 from pricer.montecarlo import PriceFunction
 from pricer.readout import MAX_GRID_POINTS, fit_circuit_to_patch, fit_grid
-from pricer.readout._cross import block_sizes, bond_limits, cross, sample_count
+from pricer.readout.cross import block_sizes, bond_limits, cross, sample_count
 from pricer.surface import Circuit, Patch, Surface
 
 

@@ -14,16 +14,16 @@ import numpy as np
 import pandas as pd
 
 from market_data import InputError, Market
-from market_data._checks import VOL_PREFIX
-from market_data._records import market_record
-from market_data._scenario_table import scenario_points
+from market_data.checks import VOL_PREFIX
+from market_data.records import market_record
+from market_data.scenarios.table import scenario_points
 from pricer.compression._box import draw_scenarios
 from pricer.compression._job import block_cost
 from pricer.montecarlo import MAX_PATHS, PriceFunction
 from pricer.readout import cosine_series
 from pricer.surface import Surface
 from products import Product
-from products._records import is_built_in, product_record
+from products.records import is_built_in, product_record
 
 _STREAM = 0xC03  # paths that neither the fit nor its validation saw
 _PATHS_A_FITTED_PATH, _FEWEST_PATHS, _SCRAMBLES = 4, 2**14, 8

@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from market_data import InputError, Market
-from market_data._checks import finite_number, whole_number
-from market_data._limits import check_limit
-from market_data._records import market_record
+from market_data.checks import finite_number, whole_number
+from market_data.limits import check_limit
+from market_data.records import market_record
 from pricer.compression._box import Bounds, find_region
 from pricer.compression._build import build_as_given
 from pricer.compression._fingerprint import fingerprint
@@ -16,12 +16,12 @@ from pricer.compression._job import DEFAULT_BUDGET, Job
 from pricer.compression._search import Search
 from pricer.compression._tolerance import positive_number, resolve_tolerance
 from pricer.readout import MAX_GRID_POINTS, check_fit
-from pricer.readout._cross import check_cross
+from pricer.readout.cross import check_cross
+from pricer.runtime.blas import one_blas_thread
 from pricer.surface import Surface
-from pricer.surface._axis import BASES
-from pricer.surface._blas import one_blas_thread
+from pricer.surface.axis import BASES
 from products import Product
-from products._records import product_record
+from products.records import product_record
 
 METHODS = ("auto", "cross", "svd", "circuit")
 MAX_SURFACE_ASSETS = 200

@@ -6,7 +6,7 @@ import numpy as np
 
 from pricer.compression._region import Region
 from pricer.montecarlo import PriceFunction
-from pricer.readout._cross import fibres, to_series
+from pricer.readout.cross import fibres, to_series
 
 MAX_DEGREE = 128
 FEWEST_TERMS = 3  # so that there is a gamma

@@ -4,9 +4,9 @@ import hashlib
 import json
 
 from market_data import Market
-from market_data._records import market_record
+from market_data.records import market_record
 from products import Product
-from products._records import product_record
+from products.records import product_record
 
 
 def fingerprint(product: Product, market: Market, *, elapsed: float = 0.0) -> str:

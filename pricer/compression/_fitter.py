@@ -9,12 +9,12 @@ from pricer.compression._job import Job, block_cost
 from pricer.compression._region import BOX_WEIGHT, Region
 from pricer.montecarlo import PriceFunction
 from pricer.readout import MAX_GRID_POINTS, check_fit
-from pricer.readout._cross import block_sizes, cross, sample_count, to_series
-from pricer.readout._cross_anchors import Samples
-from pricer.readout._cross_rounding import limit_rank, round_patch
-from pricer.readout._trains import truncated_train
+from pricer.readout.cross import block_sizes, cross, sample_count, to_series
+from pricer.readout.cross_anchors import Samples
+from pricer.readout.cross_rounding import limit_rank, round_patch
+from pricer.readout.trains import truncated_train
 from pricer.surface import Patch
-from pricer.surface._evaluation import patch_values
+from pricer.surface.evaluation import patch_values
 
 MAX_RANK = 96
 _MOST_FITS = 10

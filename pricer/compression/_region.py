@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricer.readout._cross_anchors import Samples
+from pricer.readout.cross_anchors import Samples
 from pricer.surface import Axis
 
 Rng = np.random.Generator

@@ -10,8 +10,8 @@ from pricer.compression._job import Job
 from pricer.compression._paths import first_function, quieter_function
 from pricer.compression._tolerance import ToleranceError
 from pricer.compression._validate import Check, check_scenarios, validated
+from pricer.runtime.progress import report_progress
 from pricer.surface import Patch, Surface
-from pricer.surface._progress import report_progress
 
 MARGIN = 0.9  # users evaluate more points than were validated
 MAX_ROUNDS = 6

@@ -3,7 +3,7 @@
 from typing import Any
 
 from market_data import InputError, Market
-from market_data._checks import finite_number
+from market_data.checks import finite_number
 from pricer.surface import Surface
 from products import Product
 

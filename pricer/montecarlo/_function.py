@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from market_data import InputError, Market
-from market_data._checks import VOL_PREFIX, finite_number
-from market_data._errors import warn
+from market_data.checks import VOL_PREFIX, finite_number
+from market_data.errors import warn
 from pricer.montecarlo._estimate import Estimate, mean_and_error, unfilled
 from pricer.montecarlo._grid_sweep import sub_grids
 from pricer.montecarlo._option_payoffs import OptionPayoff, RainbowPayoff
@@ -19,9 +19,9 @@ from pricer.montecarlo._payoff_choice import payoff_of
 from pricer.montecarlo._payoffs import Payoff, forward_table
 from pricer.montecarlo._smoothing import SmoothedPayoff
 from pricer.montecarlo._trade import Trade
-from pricer.surface._progress import report_progress
+from pricer.runtime.progress import report_progress
 from products import Product
-from products._product import ON_BARRIER
+from products.product import ON_BARRIER
 
 MAX_GRID_POINTS = 2**27  # 2 GB of values and errors
 _POINTS_A_PASS = 2**16

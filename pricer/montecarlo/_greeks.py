@@ -15,7 +15,7 @@ from pricer.montecarlo._paths import DEFAULT_PATHS
 from pricer.montecarlo._spot_greeks import spot_greeks
 from pricer.montecarlo._timeline import TRADING_DAYS
 from pricer.montecarlo._trade import Trade, check_product
-from pricer.surface._progress import report_progress
+from pricer.runtime.progress import report_progress
 from products import Product
 
 _ONE_DAY = 1 / 365

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from pricer.surface._runtime import kernel
+from pricer.runtime.threads import kernel
 
 
 def sub_grids(shape: Sequence[int], most: int) -> Iterator[tuple[slice, ...]]:

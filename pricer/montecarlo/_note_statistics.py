@@ -14,8 +14,8 @@ from pricer.montecarlo._paths import DEFAULT_PATHS, Paths, Sampling
 from pricer.montecarlo._payoffs import by_path, levels_and_lows
 from pricer.montecarlo._trade import Trade
 from products import Autocallable, BarrierReverseConvertible
-from products._notes import Note
-from products._product import at_or_above
+from products.notes import Note
+from products.product import at_or_above
 
 _SCALARS = ("loss_probability", "expected_life", "fair_coupon")
 _TRIAL_COUPON = 0.5

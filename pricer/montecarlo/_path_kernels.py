@@ -6,9 +6,8 @@ Paths lie in tiles of 64, so that a tile's numbers are adjacent in memory. Incre
 
 import numpy as np
 
-from pricer.montecarlo._normal import lower_quantile, normal_cdf
 from pricer.montecarlo._timeline import AT_END, ON_LOWEST_DAY, THROUGHOUT
-from pricer.surface._lanes import (
+from pricer.runtime.lanes import (
     WIDTH32,
     exp,
     fma,
@@ -21,7 +20,8 @@ from pricer.surface._lanes import (
     sqrt,
     store,
 )
-from pricer.surface._runtime import kernel
+from pricer.runtime.normal import lower_quantile, normal_cdf
+from pricer.runtime.threads import kernel
 
 TILE = 4 * WIDTH32
 

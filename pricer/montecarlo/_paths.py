@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from market_data import InputError, Market
-from market_data._checks import whole_number
-from market_data._curves import log_growth, total_variance
+from market_data.checks import whole_number
+from market_data.curves import log_growth, total_variance
 from pricer.montecarlo._path_kernels import TILE, correlate, fill_random_normals, grow, join_days, to_dips
 from pricer.montecarlo._sobol import sobol_increments
 from pricer.montecarlo._tff import tff_increments
 from pricer.montecarlo._timeline import AT_END, THROUGHOUT, Timeline
-from pricer.surface._progress import report_progress
-from pricer.surface._runtime import thread_count, thread_map
+from pricer.runtime.progress import report_progress
+from pricer.runtime.threads import thread_count, thread_map
 
 ENGINES = {"sobol": sobol_increments, "tff": tff_increments}
 DEFAULT_PATHS = 2**16

@@ -6,9 +6,9 @@ from pricer.montecarlo._payoffs import Payoff
 from pricer.montecarlo._smoothing import SmoothedPayoff, common_factor
 from pricer.montecarlo._trade import Trade
 from products import Autocallable, BarrierReverseConvertible, WorstOfBarrierPut, WorstOfDigital
-from products._asian import AsianBasket
-from products._european import Basket, GeometricBasket, Rainbow
-from products._records import is_built_in
+from products.asian import AsianBasket
+from products.european import Basket, GeometricBasket, Rainbow
+from products.records import is_built_in
 
 
 def payoff_of(trade: Trade, smooth: bool) -> Payoff:

@@ -10,8 +10,8 @@ import numba
 import numpy as np
 
 from pricer.montecarlo._path_kernels import TILE
-from pricer.surface._lanes import WIDTH32, fma, if_at_least, load, maximum, minimum, splat, store, total
-from pricer.surface._runtime import kernel
+from pricer.runtime.lanes import WIDTH32, fma, if_at_least, load, maximum, minimum, splat, store, total
+from pricer.runtime.threads import kernel
 
 _GROUP = 1024 // TILE
 _L1_NUMBERS = 6144

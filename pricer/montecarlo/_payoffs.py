@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from market_data import InputError
-from market_data._curves import log_growth
+from market_data.curves import log_growth
 from pricer.montecarlo._paths import Increments
 from pricer.montecarlo._trade import Trade
 

@@ -8,15 +8,15 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from market_data import InputError, Market
-from market_data._checks import VOL_PREFIX
-from market_data._scenario_table import scenario_points
+from market_data.checks import VOL_PREFIX
+from market_data.scenarios.table import scenario_points
 from pricer.montecarlo._estimate import Estimate
 from pricer.montecarlo._function import PriceFunction
 from pricer.montecarlo._paths import DEFAULT_PATHS, Sampling
 from pricer.montecarlo._trade import check_product
-from pricer.surface._progress import report_progress
+from pricer.runtime.progress import report_progress
 from products import Product
-from products._records import type_name
+from products.records import type_name
 
 
 def price(

@@ -9,14 +9,14 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from pricer.montecarlo._normal import normal_cdf, normal_quantile
 from pricer.montecarlo._note_payoffs import NotePayoff
 from pricer.montecarlo._path_kernels import TILE
 from pricer.montecarlo._paths import Increments
 from pricer.montecarlo._payoff_kernels import NoteTerms
 from pricer.montecarlo._trade import Trade
-from pricer.surface._lanes import WIDTH32, exp, fma, load, maximum, minimum, splat, store, total
-from pricer.surface._runtime import kernel
+from pricer.runtime.lanes import WIDTH32, exp, fma, load, maximum, minimum, splat, store, total
+from pricer.runtime.normal import normal_cdf, normal_quantile
+from pricer.runtime.threads import kernel
 
 _WEAKEST_LOADING = 0.05  # below this the thresholds are so steep that little is smoothed
 

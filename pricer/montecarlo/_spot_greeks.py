@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from market_data._errors import warn
+from market_data.errors import warn
 from pricer.montecarlo._function import PriceFunction
 
 _SMALLEST_BUMP = 1e-3  # in float32 lanes

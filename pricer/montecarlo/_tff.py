@@ -13,7 +13,7 @@ import numpy as np
 
 from pricer.montecarlo._path_kernels import TILE
 from pricer.montecarlo._timeline import Timeline
-from pricer.surface._extras import import_extra
+from pricer.runtime.extras import import_extra
 
 _IMPORTING = threading.Lock()
 

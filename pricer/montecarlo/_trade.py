@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 
 from market_data import InputError, Market
-from market_data._curves import discount, total_variance, vol_knots
+from market_data.curves import discount, total_variance, vol_knots
 from pricer.montecarlo._timeline import Timeline
 from products import Product
-from products._barrier import Watched
+from products.barrier import Watched
 
 _NOW = 1e-9  # a date this close to `elapsed` differs from it by rounding alone
 

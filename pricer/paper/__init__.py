@@ -2,6 +2,6 @@
 
 from pricer.paper._experiments import run_paper
 from pricer.paper._problem import paper_problem
-from pricer.paper._results import PaperResults
+from pricer.paper._results import TARGET_ERROR, PaperResults
 
-__all__ = ["PaperResults", "paper_problem", "run_paper"]
+__all__ = ["TARGET_ERROR", "PaperResults", "paper_problem", "run_paper"]

@@ -14,8 +14,8 @@ from pricer.montecarlo import PriceFunction
 from pricer.paper import _problem as paper
 from pricer.paper._results import PaperResults
 from pricer.readout import cosine_series, fit_grid
+from pricer.runtime.progress import report_progress, watch_progress
 from pricer.surface import Axis, Surface
-from pricer.surface._progress import report_progress, watch_progress
 
 
 class Effort(NamedTuple):

@@ -16,9 +16,9 @@ from pricer.readout._settings import (
     whole_number,
 )
 from pricer.readout._sweeps import Staircase, first_qubits, random_cores, shared_sites, sweep
-from pricer.readout._trains import as_train, core_to_columns, regroup, right_canonical, truncated_train
+from pricer.readout.trains import as_train, core_to_columns, regroup, right_canonical, truncated_train
+from pricer.runtime.progress import report_progress
 from pricer.surface import Axis, Circuit, Patch, Surface, SurfaceError
-from pricer.surface._progress import report_progress
 
 Array = NDArray[np.float64]
 

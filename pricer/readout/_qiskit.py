@@ -11,10 +11,10 @@ from pricer.readout._amplitudes import basis_gate
 from pricer.readout._fit import padded_degree, patch_state
 from pricer.readout._settings import MAX_WHOLE_GATE, power_of_two_above, whole_number
 from pricer.readout._sweeps import first_qubits
-from pricer.readout._trains import core_to_columns
+from pricer.readout.trains import core_to_columns
+from pricer.runtime.extras import import_extra
 from pricer.surface import Patch, Surface, SurfaceError
-from pricer.surface._circuit_record import complete_gate
-from pricer.surface._extras import import_extra
+from pricer.surface.circuit_record import complete_gate
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit

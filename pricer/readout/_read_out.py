@@ -2,10 +2,10 @@
 
 from typing import Any
 
-from pricer.readout._cross import cross
 from pricer.readout._fit import fit_grid
 from pricer.readout._settings import check_fit, refuse_circuit_options, whole_number
 from pricer.readout._targets import axes_from_bounds, checked_function, grid_values, sample_grid
+from pricer.readout.cross import cross
 from pricer.surface import Surface, SurfaceError
 
 _DEFAULT_RANK = 16

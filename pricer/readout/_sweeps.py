@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pricer.readout._measurement import HadamardTests
-from pricer.readout._trains import columns_to_core, core_to_columns
+from pricer.readout.trains import columns_to_core, core_to_columns
 
 Array = NDArray[np.float64]
 

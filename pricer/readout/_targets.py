@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from pricer.runtime.progress import report_progress
 from pricer.surface import Axis, SurfaceError
-from pricer.surface._progress import report_progress
 
 Array = NDArray[np.float64]
 

@@ -10,7 +10,7 @@ from pricer.compression import fingerprint
 from pricer.risk._choice import PATHS_KEY
 from pricer.risk._trade import FEWEST_PATHS, MOST_PATHS, Trade
 from pricer.surface import Surface, SurfaceError, load_surface
-from products._records import is_built_in
+from products.records import is_built_in
 
 FORMAT = 1
 _NAME_KEY = "cache_entry"

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 from scipy import stats
 
-from pricer.risk._measures import ES_LEVEL, tail_size
 from pricer.risk._scenarios import lowest_rows
 from pricer.risk._trade import MOST_PATHS, STANDARD_ERRORS, Stream
 from pricer.risk._valuer import Valuer
+from pricer.risk.measures import ES_LEVEL, tail_size
 
 WORST_SCENARIOS = 25
 RANDOM_SCENARIOS = 250  # the P&L attribution test takes a year of days

@@ -28,9 +28,9 @@ from pricer.risk._scenarios import ScenarioSet, lowest_rows
 from pricer.risk._trade import MOST_PATHS, Stream, Trade
 from pricer.risk._valuer import Valuer
 from pricer.risk._workers import Task, check_sendable, run_tasks
-from pricer.surface._progress import report_progress
+from pricer.runtime.progress import report_progress
 from products import Product
-from products._records import is_built_in, type_name
+from products.records import is_built_in, type_name
 
 _MOST_MISSES = 5
 _ROUNDING = 1e-7  # of the trades' values: what single precision leaves of a perfect hedge

@@ -10,7 +10,7 @@ import numpy as np
 from pricer.risk._scenarios import Block, ScenarioSet
 from pricer.risk._valuer import Valuer
 from pricer.risk._workers import Task, run_tasks
-from pricer.surface._progress import report_progress
+from pricer.runtime.progress import report_progress
 
 CHUNK_ROWS = 2**16
 _SURFACES_PER_TILE = 128

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from market_data import InputError, Market
-from market_data._checks import finite_number, whole_number
-from market_data._errors import listing, warn
+from market_data.checks import finite_number, whole_number
+from market_data.errors import listing, warn
 from pricer.compression._tolerance import positive_number
 from pricer.risk._cache import Cache
 from pricer.risk._job import Job

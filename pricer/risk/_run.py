@@ -10,14 +10,14 @@ import numpy as np
 import pandas as pd
 
 from market_data import InputError, Market
-from market_data._checks import VOL_PREFIX, whole_number
-from market_data._errors import listing, suggestion, warn
-from pricer.risk import _measures as measures
+from market_data.checks import VOL_PREFIX, whole_number
+from market_data.errors import listing, suggestion, warn
+from pricer.risk import measures
 from pricer.risk._evidence import Evidence
-from pricer.risk._measures import ES_LEVEL, VAR_LEVEL
 from pricer.risk._scenarios import ScenarioSet
 from pricer.risk._sensitivities import book_greeks, for_each_trade, stress_ladders
 from pricer.risk._valuer import Valuer
+from pricer.risk.measures import ES_LEVEL, VAR_LEVEL
 
 RETURN_PREFIX = "return:"
 

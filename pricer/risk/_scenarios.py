@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from market_data import InputError, Market
-from market_data._checks import VOL_PREFIX
-from market_data._curves import total_variance
-from market_data._errors import listing, suggestion
-from market_data._scenario_table import scenario_points
+from market_data.checks import VOL_PREFIX
+from market_data.curves import total_variance
+from market_data.errors import listing, suggestion
+from market_data.scenarios.table import scenario_points
 
 _SAMPLE_ROWS = 2**14
 _UNUSUAL_ROWS = 128

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from market_data import InputError, Market
-from market_data._checks import VOL_PREFIX
-from market_data._curves import total_variance, vol_knots
+from market_data.checks import VOL_PREFIX
+from market_data.curves import total_variance, vol_knots
 from pricer.montecarlo import greeks
 from pricer.risk._ledger import Failure, Valuers, attempt
 from pricer.risk._trade import Trade
 from pricer.risk._valuer import Valuer
 from pricer.risk._workers import run_tasks
-from pricer.surface._progress import report_progress
+from pricer.runtime.progress import report_progress
 
 ALL_SPOTS, ALL_VOLS = "*", VOL_PREFIX + "*"
 SPOT_RETURNS = (-0.3, -0.2, -0.1, -0.05, 0.05, 0.1, 0.2, 0.3)

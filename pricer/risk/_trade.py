@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market_data import DataWarning, Market
-from market_data._checks import VOL_PREFIX
+from market_data.checks import VOL_PREFIX
 from pricer.montecarlo import PriceFunction
 from products import Product
 

@@ -14,10 +14,10 @@ import numba
 from threadpoolctl import ThreadpoolController
 
 from market_data import InputError
-from market_data._checks import whole_number
-from pricer.surface._extras import import_extra
-from pricer.surface._progress import watch_progress
-from pricer.surface._runtime import thread_count
+from market_data.checks import whole_number
+from pricer.runtime.extras import import_extra
+from pricer.runtime.progress import watch_progress
+from pricer.runtime.threads import thread_count
 
 Task = Callable[[], Any]
 

@@ -1,10 +1,10 @@
 """Functions stored as matrix product states over cosine bases: evaluation and files. No finance."""
 
-from pricer.surface._axis import Axis
-from pricer.surface._circuit_record import Circuit
 from pricer.surface._errors import SurfaceError
 from pricer.surface._patch import Patch
 from pricer.surface._surface import Surface, load_surface
 from pricer.surface._validation import Validation
+from pricer.surface.axis import Axis
+from pricer.surface.circuit_record import Circuit
 
 __all__ = ["Axis", "Circuit", "Patch", "Surface", "SurfaceError", "Validation", "load_surface"]

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numba
 import numpy as np
 
-from pricer.surface._axis import Axis
-from pricer.surface._lanes import WIDTH64, fma, if_at_least, load, log, maximum, minimum, splat, store
-from pricer.surface._runtime import kernel
+from pricer.runtime.lanes import WIDTH64, fma, if_at_least, load, log, maximum, minimum, splat, store
+from pricer.runtime.threads import kernel
+from pricer.surface.axis import Axis
 
 TILE = 2 * WIDTH64
 _BLOCK = 4  # entries of a core's matrix that are summed at once, in 8 vector registers

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pricer.surface._axis import Axis
 from pricer.surface._errors import SurfaceError
 from pricer.surface._kernels import Packed, pack
+from pricer.surface.axis import Axis
 
 
 class Patch:

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pricer.surface._axis import VOL_PREFIX
 from pricer.surface._errors import SurfaceError
-from pricer.surface._evaluation import Columns
+from pricer.surface.axis import VOL_PREFIX
+from pricer.surface.evaluation import Columns
 
 
 class Points(NamedTuple):

@@ -16,11 +16,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from pricer.surface._axis import Axis
-from pricer.surface._circuit_record import Circuit
 from pricer.surface._errors import SurfaceError
 from pricer.surface._patch import Patch
 from pricer.surface._validation import Validation
+from pricer.surface.axis import Axis
+from pricer.surface.circuit_record import Circuit
 
 FORMAT = "mps-pricer surface"
 VERSION = 1

@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from pricer.surface._axis import VOL_PREFIX
-from pricer.surface._circuit_record import Circuit
 from pricer.surface._errors import SurfaceError
-from pricer.surface._evaluation import evaluate
 from pricer.surface._patch import Patch
 from pricer.surface._points import Points, read_points
 from pricer.surface._storage import read_surface, write_surface
 from pricer.surface._validation import Validation
+from pricer.surface.axis import VOL_PREFIX
+from pricer.surface.circuit_record import Circuit
+from pricer.surface.evaluation import evaluate
 
 
 class Surface:

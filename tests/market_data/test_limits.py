@@ -11,7 +11,7 @@ import openpyxl
 import pandas as pd
 import pytest
 
-from market_data import _limits as limits
+from market_data import limits
 
 CAPPED_READER = """
 import json, resource, sys

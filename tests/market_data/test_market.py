@@ -8,8 +8,8 @@ import pytest
 import QuantLib as ql
 
 from market_data import DataWarning, InputError, Market, nearest_correlation
-from market_data._curves import discount, log_growth, total_variance
-from market_data._records import market_from_record, market_record
+from market_data.curves import discount, log_growth, total_variance
+from market_data.records import market_from_record, market_record
 
 TERMS = {"spots": {"A": 100, "B": 80}, "vols": {"A": 0.2, "B": 0.3}, "correlation": 0.5}
 CURVED = Market(

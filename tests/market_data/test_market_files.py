@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from market_data import DataWarning, InputError, Market, read_correlation, read_market, write_market
-from market_data._files import atomic_write
+from market_data.files.disk import atomic_write
 
 MATRIX = [[1, 0.55, -0.2], [0.55, 1, 0.3], [-0.2, 0.3, 1]]
 ASSETS = "[assets]\nX = {spot = 1, vol = 0.2}\nY = {spot = 2, vol = 0.2}\nZ = {spot = 3, vol = 0.2}\n"

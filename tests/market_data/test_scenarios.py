@@ -16,7 +16,7 @@ from market_data import (
     simulate_scenarios,
     stress_scenarios,
 )
-from market_data._scenario_table import scenario_points
+from market_data.scenarios.table import scenario_points
 
 MARKET = Market({"A": 100, "B": 80}, {"A": 0.2, "B": 0.3}, 0.5, 0.03, {"B": 0.05})
 

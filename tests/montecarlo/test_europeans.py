@@ -10,7 +10,7 @@ import pricer
 from market_data import DataWarning, Market
 from pricer.montecarlo import PriceFunction
 from products import BasketCall, BasketPut, BestOfCall, GeometricBasketCall, WorstOfCall, WorstOfPut
-from products._records import PRODUCT_TYPES
+from products.records import PRODUCT_TYPES
 from tests.montecarlo.formulas import assert_within_error, black, flat_market, independent_worst_of_put
 
 PUBLISHED = json.loads(Path(__file__).with_name("published_europeans.json").read_text())

@@ -11,7 +11,7 @@ from scipy.special import ndtr, ndtri
 
 import pricer
 from pricer.montecarlo import PriceFunction, _function, _paths
-from pricer.montecarlo._normal import normal_cdf, normal_quantile
+from pricer.runtime.normal import normal_cdf, normal_quantile
 from tests.montecarlo.formulas import assert_within_error
 from tests.montecarlo.trades import MARKET, PHOENIX, TRADES
 from tests.surface.test_lanes import apply

@@ -9,7 +9,7 @@ from products import (
     WorstOfBarrierPut,
     WorstOfDigital,
 )
-from products._records import PRODUCT_TYPES
+from products.records import PRODUCT_TYPES
 
 MARKET = Market(
     {"A": 95, "B": 52, "C": 180},

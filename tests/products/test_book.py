@@ -10,7 +10,7 @@ import pytest
 import products
 from market_data import DataWarning, InputError
 from products import Autocallable, BasketCall, WorstOfPut, read_book
-from products._records import PRODUCT_TYPES
+from products.records import PRODUCT_TYPES
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 HEADER = "id,type,assets,initial_levels,notional,strike,maturity"

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from products import Autocallable, BarrierReverseConvertible, WorstOfBarrierPut, WorstOfDigital
-from products._records import PRODUCT_TYPES
+from products.records import PRODUCT_TYPES
 from tests.montecarlo.formulas import flat_market
 
 TERMS = {

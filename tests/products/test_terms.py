@@ -11,7 +11,7 @@ import pytest
 
 from market_data import InputError
 from products import BasketPut, WorstOfBarrierPut, WorstOfPut
-from products._records import product_record
+from products.records import product_record
 from tests.montecarlo.trades import PHOENIX, TRADES
 
 PUT = WorstOfPut(assets=["A", "B"], strike=100, maturity=1)

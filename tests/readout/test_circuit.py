@@ -4,9 +4,9 @@ import pytest
 from pricer import load_surface, read_out
 from pricer.readout import cosine_series, fit_circuit_to_patch
 from pricer.readout._sweeps import Staircase, first_qubits, random_cores, sweep
-from pricer.readout._trains import as_train, core_to_columns, regroup
+from pricer.readout.trains import as_train, core_to_columns, regroup
 from pricer.surface import Axis, Patch, Surface
-from pricer.surface._circuit_record import complete_gate
+from pricer.surface.circuit_record import complete_gate
 from tests.readout.functions import (
     BOUNDS,
     apply_gate,

@@ -1,9 +1,9 @@
 import numpy as np
 import pytest
 
-from pricer.readout._cross import block_sizes, cross
-from pricer.readout._cross_anchors import Samples, spanning_rows
-from pricer.readout._cross_rounding import limit_rank, round_patch
+from pricer.readout.cross import block_sizes, cross
+from pricer.readout.cross_anchors import Samples, spanning_rows
+from pricer.readout.cross_rounding import limit_rank, round_patch
 from pricer.surface import Axis, Surface, SurfaceError
 
 

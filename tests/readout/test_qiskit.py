@@ -8,7 +8,7 @@ from pricer.readout import basis_circuit, fit_circuit_to_patch, hadamard_test_ci
 from pricer.readout._amplitudes import to_amplitudes
 from pricer.readout._measurement import pauli_traces, zero_probability
 from pricer.readout._sweeps import environments
-from pricer.readout._trains import as_train, columns_to_core, regroup
+from pricer.readout.trains import as_train, columns_to_core, regroup
 from pricer.surface import Axis, Patch, Surface
 from tests.readout.functions import BOUNDS, as_state, basis_states, lopsided, on_grid
 from tests.readout.test_shots import masks

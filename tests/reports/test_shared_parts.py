@@ -7,8 +7,8 @@ import pytest
 from matplotlib.figure import Figure
 
 from reports._figures import chart
-from reports._output import csv_bytes, write_report
 from reports._page import amount, number
+from reports.output import csv_bytes, write_report
 
 
 @pytest.mark.parametrize(

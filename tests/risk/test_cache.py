@@ -10,8 +10,8 @@ import pytest
 
 from market_data import DataWarning
 from pricer.risk import revalue
+from pricer.runtime.progress import watch_progress
 from pricer.surface import Surface, load_surface
-from pricer.surface._progress import watch_progress
 from products import CustomPayoff
 from tests.risk.books import BOOK, GEOMETRIC, MARKET, exact_geometric, ten_days
 

@@ -9,7 +9,7 @@ import pytest
 
 from market_data import InputError
 from pricer.risk import _ledger, _workers, open_client, revalue
-from pricer.surface._progress import watch_progress
+from pricer.runtime.progress import watch_progress
 from products import CustomPayoff, WorstOfPut
 from tests.risk.books import BOOK, MARKET, PUT, ten_days
 

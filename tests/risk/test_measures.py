@@ -5,7 +5,7 @@ from scipy import stats
 from skfolio.measures import cvar
 
 from market_data import DataWarning, InputError, Market
-from pricer.risk import Evidence, _measures, revalue
+from pricer.risk import Evidence, measures, revalue
 from pricer.risk._evidence import comparison
 from products import BasketCall
 from tests.risk.books import BOOK, GEOMETRIC, MARKET, PUT, exact_geometric, exact_put, ten_days
@@ -58,15 +58,15 @@ def test_intervals_cover_the_true_measures_as_often_as_they_say():
     losses = -np.sort(np.random.default_rng(0).normal(size=(600, 4000)))
     true_var = stats.norm.ppf(0.975)
     true_es = stats.norm.pdf(true_var) / 0.025
-    for interval, truth in ((_measures.var_interval, true_var), (_measures.es_interval, true_es)):
+    for interval, truth in ((measures.var_interval, true_var), (measures.es_interval, true_es)):
         low, high = np.transpose([interval(sample, 0.975, 0.95) for sample in losses])
         assert 0.92 < np.mean((low <= truth) & (truth <= high)) < 0.98
 
 
 def test_an_interval_that_the_scenarios_cannot_bound_is_infinite():
     losses = np.arange(250.0)[::-1]
-    assert _measures.var_interval(losses, 0.99, 0.95)[1] == np.inf  # none beyond has a chance of 8%
-    assert _measures.es_interval(losses, 0.99, 0.95) == (-np.inf, np.inf)
+    assert measures.var_interval(losses, 0.99, 0.95)[1] == np.inf  # none beyond has a chance of 8%
+    assert measures.es_interval(losses, 0.99, 0.95) == (-np.inf, np.inf)
 
 
 @pytest.mark.parametrize("level", [99, 1, 0, np.nan, "0.99"])

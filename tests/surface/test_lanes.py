@@ -4,8 +4,8 @@ import numba
 import numpy as np
 import pytest
 
-from pricer.surface._lanes import exp, fma, if_at_least, load, log, maximum, minimum, splat, store, total
-from pricer.surface._runtime import thread_map
+from pricer.runtime.lanes import exp, fma, if_at_least, load, log, maximum, minimum, splat, store, total
+from pricer.runtime.threads import thread_map
 
 
 @numba.njit

@@ -1,0 +1,58 @@
+"""Parquet files. Their column names become the first rows, as they would be in a CSV."""
+
+import numpy as np
+import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from market_data.errors import InputError
+from market_data.files.tables._cells import TEXT, Column, Source, column_letters, tidied
+from market_data.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_UNPACKED_BYTES, check_limit
+
+
+def parquet_columns(content: bytes, source: Source) -> list[Column]:
+    try:
+        frame = _frame(content, source)
+        depth = frame.columns.nlevels
+        named = [(name if depth > 1 else (name,), values) for name, values in frame.items()]
+        if not isinstance(frame.index, pd.RangeIndex):
+            levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
+            named[:0] = [(("",) * (depth - 1) + (level.name or "",), pd.Series(level)) for level in levels]
+        rows = np.arange(1 - depth, len(frame) + 1)
+        return [_column(source, i, rows, names, values) for i, (names, values) in enumerate(named)]
+    except (InputError, MemoryError):
+        raise
+    except Exception as error:  # damage shows as Arrow's, JSON's or pandas' errors
+        raise source.error(f"the Parquet file is damaged: {error}") from None
+
+
+def _frame(content: bytes, source: Source) -> pd.DataFrame:
+    file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
+    groups = [file.metadata.row_group(i) for i in range(file.metadata.num_row_groups)]
+    height, width = sum(group.num_rows for group in groups), file.metadata.num_columns
+    check_limit(height, MAX_ROWS, "rows", source.name)
+    check_limit(width, MAX_COLUMNS, "columns", source.name)
+    check_limit(height * width, MAX_CELLS, "cells", source.name)
+    check_limit(
+        sum(group.total_byte_size for group in groups), MAX_UNPACKED_BYTES, "unpacked bytes", source.name
+    )
+    table = file.read(use_threads=False)
+    table.validate(full=True)
+    return table.to_pandas(use_threads=False)
+
+
+def _column(source: Source, index: int, rows: np.ndarray, names: tuple, values: pd.Series) -> Column:
+    typed = None
+    if values.dtype.kind in "fiu" or pd.api.types.infer_dtype(values) == "decimal":
+        typed = np.concatenate([np.full(len(names), np.nan), values.astype(float).to_numpy()])
+        text = pa.repeat(pa.scalar("", TEXT), len(values))
+    else:
+        if values.dtype == object and pd.api.types.infer_dtype(values) == "mixed":  # a list in each cell
+            values = values.map(_joined, na_action="ignore")
+        text = pa.array(values.astype(str).where(values.notna(), "").tolist(), TEXT)
+    text = tidied(pa.concat_arrays([pa.array(map(str, names), TEXT), text]))
+    return Column(source, column_letters(index), rows, text, typed)
+
+
+def _joined(items: np.ndarray) -> str:
+    return "|".join("none" if item is None or item != item else str(item) for item in items)

@@ -1,0 +1,1 @@
+"""Scenario tables: simulated, historical and stressed."""

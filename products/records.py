@@ -1,0 +1,72 @@
+"""Products by name, and as plain data."""
+
+import datetime as dt
+import re
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from products.asian import AsianBasketCall, AsianBasketPut
+from products.barrier import WorstOfBarrierPut, WorstOfDigital
+from products.european import (
+    BasketCall,
+    BasketPut,
+    BestOfCall,
+    BestOfPut,
+    GeometricBasketCall,
+    GeometricBasketPut,
+    WorstOfCall,
+    WorstOfPut,
+)
+from products.notes import Autocallable, BarrierReverseConvertible
+from products.product import Product
+
+
+def type_name(kind: type) -> str:
+    """`worst_of_put` for `WorstOfPut`."""
+    return re.sub(r"(?<=[a-z0-9])(?=[A-Z])", "_", kind.__name__).lower()
+
+
+PRODUCT_TYPES: dict[str, type[Product]] = {
+    type_name(kind): kind
+    for kind in (
+        WorstOfPut,
+        WorstOfCall,
+        BestOfPut,
+        BestOfCall,
+        BasketPut,
+        BasketCall,
+        GeometricBasketPut,
+        GeometricBasketCall,
+        AsianBasketPut,
+        AsianBasketCall,
+        WorstOfDigital,
+        WorstOfBarrierPut,
+        BarrierReverseConvertible,
+        Autocallable,
+    )
+}
+
+
+def is_built_in(product: Product) -> bool:
+    """Whether the terms alone fix the payoff. A subclass may have changed it, so it does not count."""
+    return type(product) in PRODUCT_TYPES.values()
+
+
+def product_record(product: Product) -> dict[str, Any]:
+    """The type and terms as JSON values. A function is recorded by its name alone."""
+    terms = {declared.name: _plain(getattr(product, declared.name)) for declared in fields(product)}
+    return {"type": type_name(type(product)), **terms}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, tuple | list):
+        return [_plain(item) for item in value]
+    if isinstance(value, dt.date):
+        return value.isoformat()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    return f"<{getattr(value, '__name__', type(value).__name__)}>"
