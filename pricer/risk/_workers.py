@@ -6,18 +6,15 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, contextmanager
-from functools import cache
 from itertools import chain, islice
 from typing import Any
 
-import numba
-from threadpoolctl import ThreadpoolController
-
 from market_data import InputError
 from market_data.checks import whole_number
+from pricer.runtime.blas import one_blas_thread
 from pricer.runtime.extras import import_extra
 from pricer.runtime.progress import watch_progress
-from pricer.runtime.threads import thread_count
+from pricer.runtime.threads import one_thread, thread_count
 
 Task = Callable[[], Any]
 
@@ -42,7 +39,7 @@ def run_tasks(tasks: Iterable[tuple[Any, Task]], client: Any = None) -> Iterator
         return
     pool = ThreadPoolExecutor(threads, "revalue")
     try:
-        with _blas().limit(limits=1):
+        with one_blas_thread():
             yield from _in_order(chain(first, tasks), lambda task: pool.submit(_on_one_thread, task), threads)
     finally:
         pool.shutdown(wait=False, cancel_futures=True)
@@ -93,23 +90,14 @@ def _on_cluster(tasks: Iterable[tuple[Any, Task]], client: Any) -> Iterator[tupl
 
 
 def _on_worker(task: Task) -> Any:
-    with _blas().limit(limits=1):
+    with one_blas_thread():
         return _on_one_thread(task)
 
 
 def _on_one_thread(task: Task) -> Any:
     """Tasks run side by side, one for each thread, so none may start threads of its own."""
-    before = thread_count()
-    numba.set_num_threads(1)
-    try:
+    with one_thread():
         return task()
-    finally:
-        numba.set_num_threads(before)
-
-
-@cache
-def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
 
 
 @contextmanager

@@ -1,32 +1,49 @@
 """How kernels are compiled and spread over threads."""
 
 import os
-from collections.abc import Callable, Iterable
+import threading
+from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numba
+
+from pricer.runtime._compiling import kernel
+
+__all__ = ["kernel", "one_thread", "thread_count", "thread_map"]
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
 
-def kernel(function: Callable[..., Any]) -> Callable[..., Any]:
-    """Compile on first use, without the GIL, and keep the machine code on disk where that is possible.
+class _ThisThread(threading.local):
+    is_alone = False
 
-    numba notices edits to a kernel's own file only: run `make clean` after editing `_lanes.py`.
-    """
-    options = {"nogil": True, "error_model": "numpy"}
-    try:
-        return numba.njit(cache=True, **options)(function)
-    except RuntimeError:  # a read-only install with no writable cache folder
-        return numba.njit(**options)(function)
+
+_this = _ThisThread()
 
 
 def thread_count() -> int:
     """The threads that this thread may use: `NUMBA_NUM_THREADS`, or `numba.set_num_threads`."""
+    if _this.is_alone:
+        return 1
+    try:
+        numba.threading_layer()
+    except ValueError:  # none is set; asking would start numba's pool and fix multiprocessing's start method
+        return int(numba.config.NUMBA_NUM_THREADS)
     return int(numba.get_num_threads())
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For work that runs beside other work, one piece for each core, and so must start no threads."""
+    before, _this.is_alone = _this.is_alone, True
+    try:
+        yield
+    finally:
+        _this.is_alone = before
 
 
 def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
@@ -44,7 +61,7 @@ def thread_map(function: Callable[[Item], Result], items: Iterable[Item]) -> lis
 
 @cache
 def _pool(threads: int) -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(threads, "pricer", initializer=numba.set_num_threads, initargs=(1,))
+    return ThreadPoolExecutor(threads, "pricer", initializer=setattr, initargs=(_this, "is_alone", True))
 
 
 if hasattr(os, "register_at_fork"):

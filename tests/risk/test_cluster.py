@@ -3,13 +3,13 @@ import signal
 import socket
 import threading
 
-import numba
 import numpy as np
 import pytest
 
 from market_data import InputError
 from pricer.risk import _ledger, _workers, open_client, revalue
 from pricer.runtime.progress import watch_progress
+from pricer.runtime.threads import thread_count
 from products import CustomPayoff, WorstOfPut
 from tests.risk.books import BOOK, MARKET, PUT, ten_days
 
@@ -49,7 +49,7 @@ def test_a_local_cluster_listens_on_loopback_only(client):
 
 def test_a_task_starts_no_threads_of_its_own(client):
     for where in (client, None):
-        assert dict(_workers.run_tasks(enumerate([numba.get_num_threads] * 2), where)) == {0: 1, 1: 1}
+        assert dict(_workers.run_tasks(enumerate([thread_count] * 2), where)) == {0: 1, 1: 1}
 
 
 def test_a_cluster_gives_the_local_numbers_and_fills_the_clients_cache(client, local, tmp_path):
