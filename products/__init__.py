@@ -1,8 +1,8 @@
 """Contract terms and their payoffs, in plain NumPy."""
 
-from products._custom import CustomPayoff
 from products.asian import AsianBasketCall, AsianBasketPut
 from products.barrier import WorstOfBarrierPut, WorstOfDigital
+from products.custom import CustomPayoff
 from products.european import (
     BasketCall,
     BasketPut,

@@ -158,3 +158,11 @@ class WorstOfBarrierPut(Watched):
 
     def _state_from(self, history: pd.DataFrame, as_of: dt.date) -> dict[str, Any]:
         return self._barrier_state(Closes(self, history, as_of), self.maturity)
+
+
+def barrier(product: Watched) -> float:
+    return product._barrier
+
+
+def was_breached(product: Watched) -> bool | None:
+    return product._was_breached

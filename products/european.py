@@ -136,3 +136,16 @@ class GeometricBasketCall(GeometricBasket):
     """Pays `max(product of level ** weight - strike, 0)` at `maturity`."""
 
     _sign = 1
+
+
+def option_sign(option: Option) -> int:
+    """+1 for a call, -1 for a put."""
+    return option._sign
+
+
+def is_best_of(option: Rainbow) -> bool:
+    return option._best
+
+
+def weights(option: Weighted) -> np.ndarray:
+    return option._weights

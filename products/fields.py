@@ -1,7 +1,7 @@
 """The kinds of field that a product has, and how each is checked and stored."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Mapping, Set
+from collections.abc import Callable, Iterable, Iterator, Mapping, Set
 from dataclasses import MISSING, Field, field
 from typing import Any
 
@@ -23,9 +23,37 @@ class TermError(InputError):
         self.field = field
 
 
-def term(kind: str, default: Any = MISSING) -> Any:
+class Tags(Mapping[str, str]):
+    """A mapping that cannot change, so that a product can be hashed."""
+
+    def __init__(self, entries: Mapping[str, str]) -> None:
+        self._entries = dict(entries)
+
+    def __getitem__(self, name: str) -> str:
+        return self._entries[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._entries)
+
+    def __len__(self) -> int:
+        return len(self._entries)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._entries.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._entries)
+
+
+def term(kind: str, default: object = MISSING, *, compare: bool = True) -> Any:
     """A dataclass field whose value is checked as `kind`."""
-    return field(default=default, metadata={"kind": kind})
+    return field(default=default, compare=compare, metadata={"kind": kind})
+
+
+def is_ours(terms: object, name: str) -> bool:
+    """Whether this field is declared by `term`. A user's subclass may give the name another meaning."""
+    declared = getattr(terms, "__dataclass_fields__", {}).get(name)
+    return declared is not None and "kind" in declared.metadata
 
 
 def kind_of(declared: Field[Any]) -> str | None:
@@ -106,6 +134,24 @@ def _function(value: Any) -> Any:
     return value
 
 
+def _currency(value: object) -> str:
+    code = _text(value).strip()
+    if not (len(code) == 3 and code.isascii() and code.isalpha()):
+        raise ValueError(f"must be a code of three letters, such as 'EUR', got {value!r}")
+    if code in ("GBp", "ZAc"):
+        raise ValueError(f"is {code!r}, a hundredth of a currency: give the notional in whole units")
+    return code.upper()
+
+
+def _tags(value: object) -> Tags | None:
+    if not isinstance(value, Mapping):
+        raise ValueError(f"must be a mapping such as {{'desk': 'EQ1'}}, got {value!r}")
+    for name, tag in value.items():
+        if not isinstance(tag, str | int | np.integer):
+            raise ValueError(f"must hold text or whole numbers, but {name!r} is {tag!r}")
+    return Tags({_text(name): str(tag) for name, tag in value.items()}) or None
+
+
 _CHECKS: dict[str, Callable[[Any], Any]] = {
     "names": _names,
     "number": _number,
@@ -117,4 +163,7 @@ _CHECKS: dict[str, Callable[[Any], Any]] = {
     "count": lambda value: whole_number(value, "", 0),
     "text": _text,
     "function": _function,
+    "currency": _currency,
+    "tags": _tags,
+    "date": lambda value: calendar_date(value, ""),
 }

@@ -2,10 +2,10 @@
 
 import copy
 import datetime as dt
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from itertools import pairwise
-from typing import Any, ClassVar, NamedTuple, NoReturn, Self
+from typing import Any, ClassVar, NamedTuple, NoReturn, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -13,18 +13,18 @@ import pandas as pd
 from market_data import Market
 from market_data.checks import calendar_date
 from market_data.types import Time
+from products import terms
 from products.fields import TermError, checked, kind_of, term
+from products.terms import DAYS_A_YEAR, is_before
+from products.terms import ON_BARRIER as ON_BARRIER
+from products.terms import at_or_above as at_or_above
 
-DAYS_A_YEAR = 365  # Actual/365 Fixed
-# A level that is on a barrier but for the rounding of spot / initial level counts as on it.
-ON_BARRIER = 1 - 1e-12
+P = TypeVar("P", bound="Product")
+# A subclass written before these fields existed may use their names for something else.
+LATER_FIELDS = ("currency", "funding_spread", "tags", "seasoned_on")
+_WIDEST_SPREAD = 0.25
 _PERCENT_LIKE = (20.0, 500.0)
 _HIGHEST_USUAL_LEVEL = 10.0
-
-
-def at_or_above(levels: Any, barrier: Any) -> np.ndarray:
-    """Whether each level has reached the barrier."""
-    return np.asarray(levels) >= np.multiply(barrier, ON_BARRIER)
 
 
 class Remaining(NamedTuple):
@@ -43,11 +43,18 @@ class Product:
 
     An asset's *level* is its spot over its initial level, or the spot itself without
     `initial_levels`. Strikes and barriers are levels. A negative `notional` is a short position.
+
+    It pays in `currency`, by default the market's. `funding_spread` is added to the rate that discounts
+    its payments. `tags`, such as `{"desk": "EQ1"}`, change no price. `seasoned` sets `seasoned_on`.
     """
 
     assets: Sequence[str] = term("names")
     initial_levels: Sequence[float] | None = term("numbers", None)
     notional: float = term("number", 1.0)
+    currency: str | None = term("currency", None)
+    funding_spread: float = term("number", 0.0)
+    tags: Mapping[str, str] | None = term("tags", None)
+    seasoned_on: dt.date | None = term("date", None, compare=False)
 
     jumps: ClassVar[bool] = False
     _pays_by_date: ClassVar[bool] = True  # whether `payoff` may return `[path, date]`
@@ -71,6 +78,12 @@ class Product:
         object.__setattr__(result, "_seasoning", (given, day))
         return result
 
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        for name in LATER_FIELDS:
+            if name in vars(cls):  # a constant, method or property of that name must not become our field
+                cls.__annotations__.setdefault(name, ClassVar)
+
     def __post_init__(self) -> None:
         for declared in fields(self):
             kind, value = kind_of(declared), getattr(self, declared.name)
@@ -86,13 +99,8 @@ class Product:
         given = (f for f in fields(self) if getattr(self, f.name) != f.default)
         return f"{type(self).__name__}({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in given)})"
 
-    def _with(self, **terms: Any) -> Self:
-        """`dataclasses.replace` without a user's own `__post_init__`, which may convert a field again."""
-        changed = copy.copy(self)
-        for name, value in terms.items():
-            object.__setattr__(changed, name, value)
-        Product.__post_init__(changed)
-        return changed
+    def _with(self, **changes: Any) -> Self:
+        return with_terms(self, **changes)
 
     def _by_asset(self, name: str, value: Any) -> Any:
         """Put a mapping or a labelled Series in the order of `assets`."""
@@ -108,8 +116,8 @@ class Product:
 
     def _check(self) -> None:
         """Refuse terms that contradict each other. Subclasses extend it."""
-        if not (hasattr(self, "observations") or hasattr(self, "maturity")):
-            self._refuse("maturity", "is missing: a product needs a `maturity` or an `observations` field")
+        if abs(spread := terms.funding_spread(self)) > _WIDEST_SPREAD:
+            self._refuse("funding_spread", f"is {spread:g}, but is a rate: write 0.005 for 50 basis points")
         self._check_one_each("initial_levels", len(self.assets), "asset")
         if self.initial_levels is not None and min(self.initial_levels) <= 0:
             self._refuse("initial_levels", f"must be positive, got {min(self.initial_levels):g}")
@@ -157,25 +165,19 @@ class Product:
 
     @property
     def _label(self) -> str:
-        assets = self.assets if isinstance(self.assets, tuple) else ()
-        shown = ", ".join(map(str, assets[:5])) + (", ..." if len(assets) > 5 else "")
-        return type(self).__name__ + (f" on {shown}" if shown else "")
+        return terms.label(self)
 
     @property
     def _dates(self) -> tuple[Any, ...]:
-        """The times whose levels the payoff reads."""
-        terms: Any = self
-        return tuple(terms.observations) if hasattr(terms, "observations") else (terms.maturity,)
+        return terms.dates(self)
 
     @property
     def _payment_dates(self) -> tuple[Any, ...]:
-        last = getattr(self, "maturity", self._dates[-1])
-        return tuple(getattr(self, "payment_dates", None) or (*self._dates[:-1], last))
+        return terms.payment_dates(self)
 
     @property
     def _units(self) -> np.ndarray:
-        """Spots over these are levels."""
-        return np.array(self.initial_levels or [1.0] * len(self.assets))
+        return terms.units(self)
 
     def _levels_today(self, market: Market) -> np.ndarray:
         return np.array(list(market.select(self.assets).spots.values())) / self._units
@@ -218,6 +220,10 @@ class Product:
         return {}
 
 
-def is_before(earlier: Any, later: Any, *, or_on: bool = False) -> bool:
-    """Order two times. A date against years passes here, and is checked once `as_of` is known."""
-    return type(earlier) is not type(later) or earlier < later or (or_on and earlier == later)
+def with_terms(product: P, **changes: object) -> P:
+    """`dataclasses.replace` without a user's own `__post_init__`, which may convert a field again."""
+    changed = copy.copy(product)
+    for name, value in changes.items():
+        object.__setattr__(changed, name, value)
+    Product.__post_init__(changed)
+    return changed

@@ -19,8 +19,11 @@ from products.european import (
     WorstOfCall,
     WorstOfPut,
 )
+from products.fields import is_ours
 from products.notes import Autocallable, BarrierReverseConvertible
-from products.product import Product
+from products.product import LATER_FIELDS, Product
+
+_PRICELESS = ("tags", "seasoned_on")
 
 
 def type_name(kind: type) -> str:
@@ -55,9 +58,12 @@ def is_built_in(product: Product) -> bool:
 
 
 def product_record(product: Product) -> dict[str, Any]:
-    """The type and terms as JSON values. A function is recorded by its name alone."""
-    terms = {declared.name: _plain(getattr(product, declared.name)) for declared in fields(product)}
-    return {"type": type_name(type(product)), **terms}
+    """The type and the terms that fix the price, as JSON values. A function is recorded by its name alone."""
+    terms = {term.name: getattr(product, term.name) for term in fields(product)}
+    for name in LATER_FIELDS:
+        if is_ours(product, name) and (name in _PRICELESS or not terms[name]):
+            del terms[name]
+    return {"type": type_name(type(product))} | {name: _plain(value) for name, value in terms.items()}
 
 
 def _plain(value: Any) -> Any:

@@ -24,7 +24,12 @@ from market_data.limits import MAX_TRADES, check_limit
 from products.fields import kind_of
 from products.records import PRODUCT_TYPES
 
-KINDS = {term.name: kind_of(term) or "" for kind in PRODUCT_TYPES.values() for term in fields(kind)}
+KINDS = {
+    term.name: "time" if kind_of(term) == "date" else kind_of(term) or ""
+    for kind in PRODUCT_TYPES.values()
+    for term in fields(kind)
+    if term.name not in ("currency", "tags")
+}
 _KNOWN = {fold(name): name for name in ("id", "type", "currency", *KINDS)}
 _KNOWN |= {"tradeid": "id", "producttype": "type", "product": "type", "ccy": "currency"}
 # Ignoring a column with one of these names would price another trade than the one meant.

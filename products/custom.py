@@ -21,3 +21,8 @@ class CustomPayoff(Product):
     jumps: bool = term("flag", False)  # type: ignore[misc]
 
     _pays_by_date: ClassVar[bool] = False
+
+
+def pays_by_date(product: Product) -> bool:
+    """Whether `payoff` may return `[path, date]`."""
+    return not isinstance(product, CustomPayoff)
