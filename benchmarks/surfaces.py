@@ -12,8 +12,7 @@ from benchmarks._markets import factor_market
 from market_data import Market, simulate_scenarios
 from pricer import Surface, compress
 from pricer.montecarlo import PriceFunction
-from pricer.paper import paper_problem
-from pricer.paper._problem import exact_price
+from pricer.paper import exact_price, paper_problem
 from products import Autocallable, Product, WorstOfPut
 
 TEN_DAYS = 10 / 252

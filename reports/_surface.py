@@ -8,7 +8,7 @@ import pandas as pd
 
 from market_data import Market
 from pricer.compression import Comparison, compare
-from pricer.surface import Surface
+from pricer.surface import Surface, parts_of
 from products import Product
 from reports import _surface_figures as draw
 from reports._page import render_page
@@ -45,9 +45,9 @@ def surface_report(
         title=product._label,
         size=product.size(market),
         surface=surface,
-        settings=surface._metadata["settings"],
-        pieces=len(surface._patches),
-        terms=_count(sum(math.prod(patch.degrees) for patch in surface._patches)),
+        settings=parts_of(surface).metadata["settings"],
+        pieces=len(parts_of(surface).patches),
+        terms=_count(sum(math.prod(patch.degrees) for patch in parts_of(surface).patches)),
         comparison=comparison,
         is_drawn=scenarios is None,
         figures=figures,

@@ -2,9 +2,8 @@
 
 import pprint
 from dataclasses import fields
-from typing import Any
 
-from pricer.surface import Surface
+from pricer.surface import Record, Surface, parts_of
 from products import Product
 
 _WIDTH = 100
@@ -12,7 +11,7 @@ _WIDTH = 100
 
 def rebuild_script(surface: Surface, product: Product) -> str:
     """It uses the stored market, since today's spots may differ from those that set the box."""
-    market, stored = surface._metadata["market"], surface._metadata["settings"]
+    market, stored = parts_of(surface).metadata["market"], parts_of(surface).metadata["settings"]
     settings = {name: value for name, value in stored.items() if name != "chosen" and value is not None}
     quotes = {
         name: dict(zip(market["assets"], map(_quote, market[name]), strict=True))
@@ -40,7 +39,7 @@ def rebuild_script(surface: Surface, product: Product) -> str:
     return "\n".join([*imports, "", *calls])
 
 
-def _call(head: str, lines: list[str], keywords: dict[str, Any]) -> str:
+def _call(head: str, lines: list[str], keywords: Record) -> str:
     for name, value in keywords.items():
         if callable(value):
             lines = [*lines, f"{name}={name},  # your function, which is not stored"]
@@ -50,5 +49,5 @@ def _call(head: str, lines: list[str], keywords: dict[str, Any]) -> str:
     return "\n".join([f"{head}(", *(f"    {line}" for line in lines), ")"])
 
 
-def _quote(stored: Any) -> Any:
+def _quote(stored: object) -> object:
     return dict(stored) if isinstance(stored, list) else stored

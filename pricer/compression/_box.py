@@ -4,7 +4,6 @@ import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +15,7 @@ from market_data.errors import suggestion
 from market_data.scenarios.simulated import log_covariance
 from market_data.scenarios.table import scenario_points
 from pricer.compression._region import Pool, Region, Rng, from_moves, pool_of, random_rows, to_moves
-from pricer.surface import Axis, Surface
+from pricer.surface import Axis, Record, Surface, parts_of
 from pricer.surface.axis import VOL_PREFIX
 from products import Product
 
@@ -55,7 +54,7 @@ class Law:
         kept[strays] = True
         return points[kept]
 
-    def record(self) -> dict[str, Any]:
+    def record(self) -> Record:
         return {name: np.asarray(value).tolist() for name, value in vars(self).items()}
 
 
@@ -64,7 +63,7 @@ def draw_scenarios(surface: Surface, count: int, seed: int = 0) -> pd.DataFrame:
     the normal law with their moments. Without a stored law, uniform."""
     low, high = surface.bounds.T
     rng = np.random.default_rng([seed, 0xD4A3])
-    if stored := surface._metadata.get("law"):
+    if stored := parts_of(surface).metadata.get("law"):
         law = Law(stored["spots"], *(np.array(stored[name]) for name in ("mean", "covariance", "uniform")))
         return pd.DataFrame(law.draw(count, low, high, rng), columns=surface.axes)
     return pd.DataFrame(rng.uniform(low, high, (count, len(low))), columns=surface.axes)
@@ -78,7 +77,7 @@ def find_region(
     bounds: Bounds | None,
     basis: str,
     rng: Rng,
-) -> tuple[Region, dict[str, Any]]:
+) -> tuple[Region, Record]:
     """The region, and a record of its law. `market` holds the product's assets alone, in order."""
     if horizon is not None and scenarios is not None:
         raise InputError("give horizon or scenarios, not both: either says where the surface will be used")
@@ -113,7 +112,7 @@ def find_region(
         Axis(name, low[place], high[place], basis, log=basis == "chebyshev" and place < spots)
         for place, name in enumerate(names)
     )
-    record: dict[str, Any] = {"law": law.record(), "scenarios": None}
+    record: Record = {"law": law.record(), "scenarios": None}
 
     def pool_from(points: np.ndarray, rng: Rng) -> Pool:
         return pool_of(points, spots, _inside(today, low, high), rng)

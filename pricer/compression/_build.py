@@ -2,17 +2,17 @@
 
 import math
 
-from pricer.compression._job import FIT, Job, block_cost
+from pricer.compression._job import FIT, BuildJob, block_cost
 from pricer.compression._paths import first_function
 from pricer.compression._region import Region
 from pricer.compression._validate import check_scenarios, validated
 from pricer.montecarlo import PriceFunction
 from pricer.readout import MAX_GRID_POINTS, fit_circuit_to_patch, fit_grid
 from pricer.readout.cross import block_sizes, bond_limits, cross, sample_count
-from pricer.surface import Circuit, Patch, Surface
+from pricer.surface import Circuit, Patch, Surface, parts_of, with_parts
 
 
-def build_as_given(job: Job, degree: int, rank: int) -> Surface:
+def build_as_given(job: BuildJob, degree: int, rank: int) -> Surface:
     """The surface of exactly this degree and rank, with its error reported."""
     function = first_function(job)
     degrees = [degree] * len(job.region.axes)
@@ -25,12 +25,12 @@ def build_as_given(job: Job, degree: int, rank: int) -> Surface:
         for piece, region in job.region.split(function.floors).items()
     ]
     job.spent += block_cost(function, min(grid_points, cross_points))
-    surface = parts[0]._replace(patches=[part._patches[0] for part in parts])
+    surface = with_parts(parts[0], patches=[parts_of(part).patches[0] for part in parts])
     surface = described(job, surface, "svd" if on_grid[job.method] else "cross", function)
     return validated(job, surface, check_scenarios(job, surface, function.paths, 0), None)
 
 
-def through_circuit(job: Job, surface: Surface) -> Surface:
+def through_circuit(job: BuildJob, surface: Surface) -> Surface:
     """For `method="circuit"`: optimise the gates against each patch, and read the cores back out of them."""
     if job.method != "circuit":
         return surface
@@ -41,11 +41,11 @@ def through_circuit(job: Job, surface: Surface) -> Surface:
         rank = job.rank or max(patch.ranks, default=1)
         return fit_circuit_to_patch(patch, rank=rank, sweeps=job.sweeps, seed=job.seed)
 
-    patches, circuits = zip(*map(fitted, surface._patches), strict=True)
-    return surface._replace(patches=patches, circuit=next(filter(None, circuits), None))
+    patches, circuits = zip(*map(fitted, parts_of(surface).patches), strict=True)
+    return with_parts(surface, patches=patches, circuit=next(filter(None, circuits), None))
 
 
-def described(job: Job, surface: Surface, method: str, function: PriceFunction) -> Surface:
+def described(job: BuildJob, surface: Surface, method: str, function: PriceFunction) -> Surface:
     """The surface with the record of what was asked for and what was chosen."""
     chosen = {
         "method": "circuit" if surface.circuit else method,
@@ -56,17 +56,17 @@ def described(job: Job, surface: Surface, method: str, function: PriceFunction) 
         "smooth": function.is_smoothed,
     }
     settings = job.record["settings"] | {"chosen": chosen}
-    return surface._replace(metadata=surface._metadata | job.record | {"settings": settings})
+    return with_parts(surface, metadata=parts_of(surface).metadata | job.record | {"settings": settings})
 
 
-def _from_grid(job: Job, function: PriceFunction, region: Region, degree: int, rank: int) -> Surface:
+def _from_grid(job: BuildJob, function: PriceFunction, region: Region, degree: int, rank: int) -> Surface:
     values = function.grid([axis.nodes(degree) for axis in region.axes])
     method = "circuit" if job.method == "circuit" and values.any() else "svd"
     settings = {"degree": degree, "rank": rank, "sweeps": job.sweeps, "seed": job.seed}
     return fit_grid(values, region.axes, method=method, **settings)
 
 
-def _from_cross(job: Job, function: PriceFunction, region: Region, degree: int, rank: int) -> Surface:
+def _from_cross(job: BuildJob, function: PriceFunction, region: Region, degree: int, rank: int) -> Surface:
     samples = region.samples(sample_count(max(bond_limits([degree] * len(region.axes), rank))), job.rng)
     result = cross(
         function, region.axes, degree=degree, rank=rank, seed=job.seed, samples=samples, order=region.order

@@ -8,7 +8,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -21,7 +21,7 @@ from pricer.compression._box import draw_scenarios
 from pricer.compression._job import block_cost
 from pricer.montecarlo import MAX_PATHS, PriceFunction
 from pricer.readout import cosine_series
-from pricer.surface import Surface
+from pricer.surface import Record, Surface, parts_of
 from products import Product
 from products.records import is_built_in, product_record
 
@@ -94,7 +94,7 @@ def compare(
     """
     _check_origin(surface, product, market)
     market = market.select(product.assets)
-    settings, spots = surface._metadata["settings"], len(product.assets)
+    settings, spots = parts_of(surface).metadata["settings"], len(product.assets)
     chosen = settings["chosen"]
     function = partial(
         PriceFunction,
@@ -147,7 +147,7 @@ def _check_origin(surface: Surface, product: Product, market: Market) -> None:
     for given, kind in ((surface, Surface), (product, Product), (market, Market)):
         if not isinstance(given, kind):
             raise InputError(f"expected a {kind.__name__}, not a {type(given).__name__}")
-    stored = surface._metadata
+    stored = parts_of(surface).metadata
     if "product" not in stored:
         raise InputError("this surface was not made by compress, so it is the price of no known product")
     _refuse_changes("product", stored["product"], product_record(product))
@@ -156,7 +156,7 @@ def _check_origin(surface: Surface, product: Product, market: Market) -> None:
     )
 
 
-def _quotes(record: dict[str, Any]) -> dict[str, Any]:
+def _quotes(record: Record) -> Record:
     """A market's record without its spots, an entry for each quote."""
     quotes = {"rate": record["rate"], "as_of": record["as_of"]}
     for place, asset in enumerate(record["assets"]):
@@ -167,7 +167,7 @@ def _quotes(record: dict[str, Any]) -> dict[str, Any]:
     return quotes
 
 
-def _refuse_changes(what: str, built: dict[str, Any], given: dict[str, Any]) -> None:
+def _refuse_changes(what: str, built: Record, given: Record) -> None:
     for name, value in built.items():
         if given.get(name) != value:
             raise InputError(
@@ -215,12 +215,12 @@ def _scenarios(
 def _series(surface: Surface, fitted: PriceFunction) -> Surface | None:
     """COS, where the surface is one series and its whole grid can be priced in good time."""
     terms = math.prod(surface.degrees)
-    if len(surface._patches) > 1 or terms > _MOST_SERIES_TERMS:
+    if len(parts_of(surface).patches) > 1 or terms > _MOST_SERIES_TERMS:
         return None
-    was_priced = "grid" in surface._metadata
+    was_priced = "grid" in parts_of(surface).metadata
     if not was_priced and block_cost(fitted, terms) > _SECONDS:
         return None
-    axes = surface._patches[0].axes
+    axes = parts_of(surface).patches[0].axes
     nodes = [axis.nodes(degree) for axis, degree in zip(axes, surface.degrees, strict=True)]
     return cosine_series(fitted.grid(nodes), axes)
 

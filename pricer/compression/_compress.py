@@ -1,7 +1,5 @@
 """`compress`: a product and a market in, a validated price surface out."""
 
-from typing import Any
-
 import numpy as np
 import pandas as pd
 
@@ -12,13 +10,13 @@ from market_data.records import market_record
 from pricer.compression._box import Bounds, find_region
 from pricer.compression._build import build_as_given
 from pricer.compression._fingerprint import fingerprint
-from pricer.compression._job import DEFAULT_BUDGET, Job
+from pricer.compression._job import DEFAULT_BUDGET, BuildJob
 from pricer.compression._search import Search
 from pricer.compression._tolerance import positive_number, resolve_tolerance
 from pricer.readout import MAX_GRID_POINTS, check_fit
 from pricer.readout.cross import check_cross
 from pricer.runtime.blas import one_blas_thread
-from pricer.surface import Surface
+from pricer.surface import Record, Surface
 from pricer.surface.axis import BASES
 from products import Product
 from products.records import product_record
@@ -79,7 +77,7 @@ def compress(
     check_limit(len(product.assets), MAX_SURFACE_ASSETS, "assets", "compress")
     market = market.select(product.assets)
     tolerance = resolve_tolerance(product, market, atol, rtol)
-    settings: dict[str, Any] = {
+    settings: Record = {
         "elapsed": _years(elapsed, "elapsed"),
         "method": _one_of(method, "method", METHODS),
         "degree": None if degree is None else whole_number(degree, "degree", 1),
@@ -110,14 +108,14 @@ def compress(
         "law": law["law"],
         "settings": settings | asked,
     }
-    job = Job(product, market, region, tolerance=tolerance, rng=rng, record=record, **settings)
+    job = BuildJob(product, market, region, tolerance=tolerance, rng=rng, record=record, **settings)
     _refuse_early(job)
     if job.degree and job.rank and atol is None and rtol is None:
         return build_as_given(job, job.degree, job.rank)
     return Search(job).run()
 
 
-def _refuse_early(job: Job) -> None:
+def _refuse_early(job: BuildJob) -> None:
     """Settings that the method cannot take, or too large for memory, are refused before any pricing."""
     axes, degree, rank = len(job.region.axes), job.degree, job.rank
     if job.method == "svd" and degree:
@@ -131,14 +129,14 @@ def _refuse_early(job: Job) -> None:
         check_fit(grid, degree=size, rank=rank or 1, method="circuit")
 
 
-def _years(value: Any, name: str) -> float:
+def _years(value: object, name: str) -> float:
     years = finite_number(value, name)
     if years < 0:
         raise InputError(f"{name} is in years and cannot be negative, but is {years:g}")
     return years
 
 
-def _one_of(value: Any, name: str, choices: tuple[str, ...]) -> str:
+def _one_of(value: object, name: str, choices: tuple[str, ...]) -> str:
     if not isinstance(value, str) or value not in choices:
         raise InputError(f"{name} must be one of {', '.join(map(repr, choices))}, not {value!r}")
     return value

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from pricer.compression._degrees import FEWEST_TERMS, MAX_DEGREE, degree_errors, probe_degrees
-from pricer.compression._job import Job, block_cost
+from pricer.compression._job import BuildJob, block_cost
 from pricer.compression._region import BOX_WEIGHT, Region
 from pricer.montecarlo import PriceFunction
 from pricer.readout import MAX_GRID_POINTS, check_fit
@@ -29,7 +29,7 @@ class Fitter:
     Its errors are against the very paths that it fits, so they hold no Monte Carlo noise.
     """
 
-    def __init__(self, job: Job, region: Region) -> None:
+    def __init__(self, job: BuildJob, region: Region) -> None:
         self.job, self.region = job, region
         self.degrees = [job.degree] * len(region.axes) if job.degree else []
         self._most_rank = min(job.rank_ceiling or MAX_RANK, MAX_RANK)

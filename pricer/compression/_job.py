@@ -2,13 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from market_data import Market
 from pricer.compression._region import Region
 from pricer.montecarlo import PriceFunction
+from pricer.surface import Record
 from products import Product
 
 DEFAULT_BUDGET = 300.0
@@ -22,7 +22,7 @@ FIT, PILOT, REFERENCE = 0xF17, 0xF18, 0xF19
 
 
 @dataclass
-class Job:
+class BuildJob:
     """`degree`, `rank` and `paths` are None where they are to be chosen. Work is counted in core-seconds by
     a model, not by the clock, so that a build is the same on every machine."""
 
@@ -40,7 +40,7 @@ class Job:
     tolerance: float
     budget: float
     rng: np.random.Generator
-    record: dict[str, Any]  # what the surface stores about its origin
+    record: Record  # what the surface stores about its origin
     spent: float = field(default=0.0, init=False)
     smooth: bool = field(default=False, init=False)
     noise: float = field(default=0.0, init=False)  # the standard error expected of the present paths

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricer.compression._job import FIT, PILOT, Job, drawing_cost
+from pricer.compression._job import FIT, PILOT, BuildJob, drawing_cost
 from pricer.compression._validate import REFERENCE_SETS
 from pricer.montecarlo import PriceFunction
 
@@ -24,7 +24,7 @@ class _Plan(NamedTuple):
     cost: float
 
 
-def first_function(job: Job) -> PriceFunction:
+def first_function(job: BuildJob) -> PriceFunction:
     """The price function to fit first. Sets `job.smooth` and `job.noise`."""
     # On one date, smoothing nearly removes the noise. On many it costs ten times as much a path and
     # pays only where very many paths are needed.
@@ -44,7 +44,7 @@ def first_function(job: Job) -> PriceFunction:
 
 
 def quieter_function(
-    job: Job, function: PriceFunction, excess: float, fit_cost: float
+    job: BuildJob, function: PriceFunction, excess: float, fit_cost: float
 ) -> PriceFunction | None:
     """The price with its noise divided by `excess`, as far as the budget goes; None if it goes nowhere."""
     if job.paths is not None or function.is_deterministic:
@@ -59,7 +59,7 @@ def quieter_function(
     return job.function(paths, (FIT,))
 
 
-def _pilot(job: Job) -> _Plan:
+def _pilot(job: BuildJob) -> _Plan:
     """Measure the noise of a few paths, and scale it down to the tolerance, as far as the budget goes."""
     points = job.region.tuning_points(_PILOT_POINTS, job.rng)
     paths = FEWEST_PATHS
@@ -84,7 +84,7 @@ def _pilot(job: Job) -> _Plan:
         paths = needed // (_LONGEST_LEAP // 2)
 
 
-def _rate(job: Job) -> float:
+def _rate(job: BuildJob) -> float:
     """Noise falls as paths to this power."""
     if job.engine != "sobol":
         return 0.5
@@ -93,7 +93,7 @@ def _rate(job: Job) -> float:
     return 0.58 if job.product.jumps or dimensions > 8 else 0.7
 
 
-def _more_paths(job: Job, paths: int, excess: float) -> int:
+def _more_paths(job: BuildJob, paths: int, excess: float) -> int:
     return _rounded_up(paths * min(excess, MAX_PATHS) ** (1 / _rate(job)))
 
 

@@ -111,13 +111,13 @@ class Region:
         parts, above = {}, None
         for piece, floor in enumerate([*floors, bottom]):
             if (floor <= top).all():
-                parts[piece] = whole._between(np.maximum(floor, bottom), above)
+                parts[piece] = whole.between(np.maximum(floor, bottom), above)
                 above = floor
             if (floor <= bottom).all():
                 break
         return parts
 
-    def _between(self, floor: np.ndarray, above: np.ndarray | None) -> "Region":
+    def between(self, floor: np.ndarray, above: np.ndarray | None) -> "Region":
         """The region where no spot is below `floor`, but some spot is below `above`."""
         raised = [replace(axis, low=low) for axis, low in zip(self.axes, floor, strict=False)]
 

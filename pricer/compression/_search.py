@@ -6,12 +6,12 @@ import numpy as np
 
 from pricer.compression._build import described, through_circuit
 from pricer.compression._fitter import Fitter
-from pricer.compression._job import Job
+from pricer.compression._job import BuildJob
 from pricer.compression._paths import first_function, quieter_function
 from pricer.compression._tolerance import ToleranceError
-from pricer.compression._validate import Check, check_scenarios, validated
+from pricer.compression._validate import Trial, check_scenarios, validated
 from pricer.runtime.progress import report_progress
-from pricer.surface import Patch, Surface
+from pricer.surface import Patch, Surface, parts_of
 
 MARGIN = 0.9  # users evaluate more points than were validated
 MAX_ROUNDS = 6
@@ -27,14 +27,14 @@ _CAUSES = {
 
 class _Attempt(NamedTuple):
     surface: Surface
-    check: Check
+    check: Trial
     cause: str
 
 
 class Search:
     """Each smooth piece of the price has its own fitter, and all share the paths."""
 
-    def __init__(self, job: Job) -> None:
+    def __init__(self, job: BuildJob) -> None:
         self.job = job
         self.function = first_function(job)
         parts = job.region.split(self.function.floors)
@@ -73,7 +73,7 @@ class Search:
         surface = Surface([self.patches[piece] for piece in self.fitters], stopped=first.stopped)
         return described(self.job, through_circuit(self.job, surface), first.method, self.function)
 
-    def _raise_settings(self, surface: Surface, check: Check) -> str:
+    def _raise_settings(self, surface: Surface, check: Trial) -> str:
         """Split the worst errors into the fit's and the noise, act on each, and name the larger."""
         tolerance = self.job.tolerance
         worst = np.argsort(-np.abs(check.errors), kind="stable")[:_WORST]
@@ -116,9 +116,9 @@ class Search:
             self.function, self.patches = function, {}
 
 
-def _failure(job: Job, best: _Attempt) -> ToleranceError:
+def _failure(job: BuildJob, best: _Attempt) -> ToleranceError:
     surface = validated(job, best.surface, best.check, job.tolerance)
-    error, chosen = best.check.max_error, surface._metadata["settings"]["chosen"]
+    error, chosen = best.check.max_error, parts_of(surface).metadata["settings"]["chosen"]
     setting = "degree" if best.cause == "rank" and job.rank_ceiling and not job.rank else best.cause
     given = {"paths": job.paths, "degree": job.degree, "rank": job.rank}[setting]
     limit = (

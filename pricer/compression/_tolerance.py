@@ -1,7 +1,5 @@
 """Tolerances, and the error for one that cannot be met."""
 
-from typing import Any
-
 from market_data import InputError, Market
 from market_data.checks import finite_number
 from pricer.surface import Surface
@@ -26,7 +24,7 @@ class ToleranceError(ValueError):
         self.error = error
         self.cause = cause
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return ToleranceError, (str(self), self.surface, self.error, self.cause)
 
 
@@ -45,7 +43,7 @@ def resolve_tolerance(
     return float(rtol * product.size(market))
 
 
-def positive_number(value: Any, name: str) -> float:
+def positive_number(value: object, name: str) -> float:
     number = finite_number(value, name)
     if number <= 0:
         raise InputError(f"{name} must be above zero, not {number:g}")

@@ -5,16 +5,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pricer.compression._job import REFERENCE, Job
+from pricer.compression._job import REFERENCE, BuildJob
 from pricer.montecarlo import PriceFunction
-from pricer.surface import Surface, Validation
+from pricer.surface import Surface, Validation, with_parts
 
 REFERENCE_SETS = 4  # each of as many paths as the fit, so their scatter is the fit's own noise
 _DIAGONAL_POINTS = 64
 
 
 @dataclass(frozen=True)
-class Check:
+class Trial:
     """One round of validation. Each round has its own paths and its own draw of points."""
 
     points: np.ndarray
@@ -31,7 +31,7 @@ class Check:
         return float(np.abs(self.errors).max()) + self.uncertainty
 
 
-def check_scenarios(job: Job, surface: Surface, paths: int, attempt: int) -> Check:
+def check_scenarios(job: BuildJob, surface: Surface, paths: int, attempt: int) -> Trial:
     reference = job.function(paths, (REFERENCE, attempt), REFERENCE_SETS)
     count = job.point_count(reference, 0.5, 384, 8192)
     points, typical = job.region.validation_points(count, job.rng)
@@ -40,10 +40,10 @@ def check_scenarios(job: Job, surface: Surface, paths: int, attempt: int) -> Che
     errors = surface(points) - estimate.value
     stderr = _root_mean_square(estimate.stderr[:typical])
     uncertainty = max(stderr, job.rare_payoff(reference) / reference.paths)
-    return Check(points, estimate.value, errors, typical, stderr, uncertainty, reference)
+    return Trial(points, estimate.value, errors, typical, stderr, uncertainty, reference)
 
 
-def validated(job: Job, surface: Surface, check: Check, tolerance: float | None) -> Surface:
+def validated(job: BuildJob, surface: Surface, check: Trial, tolerance: float | None) -> Surface:
     """The surface with its validation: a check on the scenarios, and the error over the box."""
     parts = job.region.split(check.reference.floors).values()
     # Random points never land on the diagonal, where all spots move together as in a crash.
@@ -58,7 +58,7 @@ def validated(job: Job, surface: Surface, check: Check, tolerance: float | None)
         tolerance=tolerance,
         points=len(check.points),
     )
-    return surface._replace(validation=validation)
+    return with_parts(surface, validation=validation)
 
 
 def _root_mean_square(values: np.ndarray) -> float:

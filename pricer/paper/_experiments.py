@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from market_data import InputError, simulate_scenarios
-from pricer.compression._comparison import difference_table
+from pricer.compression import difference_table
 from pricer.montecarlo import PriceFunction
 from pricer.paper import _problem as paper
 from pricer.paper._results import PaperResults

@@ -5,13 +5,14 @@ network and orthogonal function expansion", section III and Appendix C.
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.integrate import quad_vec
 from scipy.special import ndtr
 
 from market_data import Market
+from pricer.surface import Record
 from products import WorstOfPut
 
 ASSETS = ("S1", "S2", "S3", "S4", "S5")
@@ -41,7 +42,7 @@ class PaperProblem(NamedTuple):
 
     product: WorstOfPut
     market: Market
-    settings: dict[str, Any]
+    settings: Record
 
 
 def paper_problem(correlation: float = 0.0) -> PaperProblem:

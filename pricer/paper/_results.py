@@ -1,11 +1,10 @@
 """What a run of the paper's experiments holds."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import pandas as pd
 
-from pricer.surface import Surface
+from pricer.surface import Record, Surface
 
 TARGET_ERROR = 0.5  # about the paper's own largest error
 
@@ -24,7 +23,7 @@ class PaperResults:
         shots: By shots a Pauli string, the largest errors on the random points, over several seeds.
     """
 
-    settings: dict[str, Any]
+    settings: Record
     surface: Surface
     diagonal: pd.DataFrame
     differences: pd.DataFrame

@@ -7,24 +7,23 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.fft
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from pricer.runtime import Floats
 
 
-def basis_gate(points: int) -> Array:
+def basis_gate(points: int) -> Floats:
     """V_OF on a register of `points` states: column l is basis function l on the grid, of unit length."""
     return np.asarray(scipy.fft.idct(np.eye(points), axis=0, norm="ortho"))
 
 
-def to_amplitudes(values: Array, degrees: Sequence[int]) -> Array:
+def to_amplitudes(values: Floats, degrees: Sequence[int]) -> Floats:
     """Undo V_OF on every axis, and keep the part in which the qubits above the degree read 0."""
     for axis, degree in enumerate(degrees):
         values = scipy.fft.dct(values, axis=axis, norm="ortho")[(slice(None),) * axis + (slice(degree),)]
     return values
 
 
-def basis_lengths(degrees: Sequence[int], grid: Sequence[int]) -> Array:
+def basis_lengths(degrees: Sequence[int], grid: Sequence[int]) -> Floats:
     """The lengths on the grid, the paper's sqrt(c_l), of the basis functions of one site's axes."""
     lengths: np.ndarray = np.ones(1)
     for degree, points in zip(degrees, grid, strict=True):
@@ -33,8 +32,8 @@ def basis_lengths(degrees: Sequence[int], grid: Sequence[int]) -> Array:
 
 
 def to_coefficients(
-    train: Sequence[Array], scale: float, degrees: Sequence[int], grid: Sequence[int]
-) -> list[Array]:
+    train: Sequence[Floats], scale: float, degrees: Sequence[int], grid: Sequence[int]
+) -> list[Floats]:
     """A patch's cores from a train of amplitudes, whose last site may hold the last two axes."""
     cores = [train[0] * scale, *train[1:]]
     for index, core in enumerate(cores):
@@ -44,7 +43,7 @@ def to_coefficients(
     return cores
 
 
-def from_coefficients(cores: Sequence[Array], degree: int) -> list[Array]:
+def from_coefficients(cores: Sequence[Floats], degree: int) -> list[Floats]:
     """Amplitudes, up to a factor, from a core for each axis. Each is padded with zeros to `degree`."""
     lengths = basis_lengths([degree], [degree])[:, None]
     return [np.pad(core, ((0, 0), (0, degree - core.shape[1]), (0, 0))) * lengths for core in cores]

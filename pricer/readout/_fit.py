@@ -4,7 +4,6 @@ from collections.abc import Sequence
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
 
 from pricer.readout._amplitudes import from_coefficients, to_amplitudes, to_coefficients
 from pricer.readout._measurement import HadamardTests
@@ -17,14 +16,13 @@ from pricer.readout._settings import (
 )
 from pricer.readout._sweeps import Staircase, first_qubits, random_cores, shared_sites, sweep
 from pricer.readout.trains import as_train, core_to_columns, regroup, right_canonical, truncated_train
+from pricer.runtime import Floats
 from pricer.runtime.progress import report_progress
 from pricer.surface import Axis, Circuit, Patch, Surface, SurfaceError
 
-Array = NDArray[np.float64]
-
 
 def fit_grid(
-    values: Array,
+    values: Floats,
     axes: Sequence[Axis],
     *,
     degree: int,
@@ -71,7 +69,7 @@ def fit_circuit_to_patch(patch: Patch, *, rank: int, sweeps: int = 5, seed: int 
     return Patch(patch.axes, to_coefficients(train, scale, grid, grid), patch.order), circuit
 
 
-def cosine_series(values: Array, axes: Sequence[Axis], degree: int | None = None) -> Surface:
+def cosine_series(values: Floats, axes: Sequence[Axis], degree: int | None = None) -> Surface:
     """The whole series, with no rank cut: `degree` terms an axis, or by default one for each node."""
     degrees = values.shape if degree is None else (degree,) * values.ndim
     check_fit(values.shape, degree=min(degrees), rank=1, method="svd")
@@ -84,7 +82,7 @@ def padded_degree(patch: Patch) -> int:
     return power_of_two_above(max(2, *patch.degrees))
 
 
-def patch_state(patch: Patch, degree: int) -> tuple[list[Array], float]:
+def patch_state(patch: Patch, degree: int) -> tuple[list[Floats], float]:
     """A patch's coefficient state, right-canonical on the paper's sites, and C on a grid of `degree`."""
     train = from_coefficients(patch.train, degree)
     train = right_canonical(regroup(train, shared_sites([degree] * len(train))))
@@ -93,7 +91,7 @@ def patch_state(patch: Patch, degree: int) -> tuple[list[Array], float]:
 
 
 def _optimise(
-    target: Sequence[Array],
+    target: Sequence[Floats],
     staircase: Staircase,
     norm: float,
     degree: int,
@@ -101,7 +99,7 @@ def _optimise(
     sweeps: int,
     shots: int | None,
     seed: int,
-) -> tuple[list[Array], float, Circuit]:
+) -> tuple[list[Floats], float, Circuit]:
     """The cores read out of the optimised gates, their factor to the target, and the record."""
     sweeps = whole_number("sweeps", sweeps)
     if norm == 0:
@@ -129,7 +127,7 @@ def _optimise(
     return cores, norm * overlap, circuit
 
 
-def _norm(values: Array) -> float:
+def _norm(values: Floats) -> float:
     bad = ~np.isfinite(values)
     if bad.any():
         index = tuple(int(position) for position in np.unravel_index(bad.argmax(), bad.shape))

@@ -1,25 +1,24 @@
 """The paper's circuits in Qiskit. Register i holds grid index j_i; register 0 is the lowest qubits."""
 
 from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import scipy.linalg
-from numpy.typing import NDArray
 
 from pricer.readout._amplitudes import basis_gate
 from pricer.readout._fit import padded_degree, patch_state
 from pricer.readout._settings import MAX_WHOLE_GATE, power_of_two_above, whole_number
 from pricer.readout._sweeps import first_qubits
 from pricer.readout.trains import core_to_columns
+from pricer.runtime import Floats
 from pricer.runtime.extras import import_extra
-from pricer.surface import Patch, Surface, SurfaceError
+from pricer.surface import Patch, Surface, SurfaceError, parts_of
 from pricer.surface.circuit_record import complete_gate
 
 if TYPE_CHECKING:
     from qiskit import QuantumCircuit
-
-Array = NDArray[np.float64]
+    from qiskit.circuit import Qubit
 
 
 def to_qiskit(surface: Surface, *, grid: int | None = None) -> "QuantumCircuit":
@@ -137,12 +136,13 @@ def basis_circuit(degree: int, grid: int) -> "QuantumCircuit":
 
 
 def _only_patch(surface: Surface) -> Patch:
-    if len(surface._patches) > 1:
+    patches = parts_of(surface).patches
+    if len(patches) > 1:
         raise SurfaceError(
-            f"this surface is {len(surface._patches)} separate series that meet at a jump, and a circuit "
+            f"this surface is {len(patches)} separate series that meet at a jump, and a circuit "
             "holds one: build a surface whose bounds lie on one side of the jump"
         )
-    return surface._patches[0]
+    return patches[0]
 
 
 def _register_sizes(surface: Surface, degree: int, grid: int | None) -> list[int]:
@@ -150,15 +150,17 @@ def _register_sizes(surface: Surface, degree: int, grid: int | None) -> list[int
     if grid is not None:
         _check_grid(whole_number("grid", grid), degree)
         return [int(grid)] * axes
-    known = surface.circuit.grid if surface.circuit else surface._metadata.get("grid", [degree] * axes)
+    known = (
+        surface.circuit.grid if surface.circuit else parts_of(surface).metadata.get("grid", [degree] * axes)
+    )
     return [max(power_of_two_above(points), degree) for points in known]
 
 
-def _gates(surface: Surface, degree: int) -> tuple[Sequence[Array], Sequence[int]]:
+def _gates(surface: Surface, degree: int) -> tuple[Sequence[Floats], Sequence[int]]:
     """Each gate's live columns and first qubit. The amplitudes are the same on every grid."""
     if surface.circuit is not None:
         return surface.circuit.isometries, surface.circuit.first_qubits
-    train, norm = patch_state(surface._patches[0], degree)
+    train, norm = patch_state(parts_of(surface).patches[0], degree)
     if norm == 0:
         raise SurfaceError("the surface is zero everywhere, so no state encodes it")
     padded = [
@@ -169,7 +171,12 @@ def _gates(surface: Surface, degree: int) -> tuple[Sequence[Array], Sequence[int
 
 
 def _append_controlled(
-    circuit: "QuantumCircuit", matrix: Array, qubits: Sequence[Any], control: Any, state: int, label: str
+    circuit: "QuantumCircuit",
+    matrix: Floats,
+    qubits: Sequence["Qubit"],
+    control: "Qubit",
+    state: int,
+    label: str,
 ) -> None:
     """As one block-diagonal matrix, since `UnitaryGate.control` synthesises gates, slowly."""
     blocks = [np.eye(len(matrix))] * 2

@@ -1,19 +1,22 @@
 """A function, its grid values or its quantum state, read out as a surface."""
 
-from typing import Any
+from collections.abc import Callable, Mapping
+
+from numpy.typing import ArrayLike
 
 from pricer.readout._fit import fit_grid
 from pricer.readout._settings import check_fit, refuse_circuit_options, whole_number
 from pricer.readout._targets import axes_from_bounds, checked_function, grid_values, sample_grid
 from pricer.readout.cross import cross
-from pricer.surface import Surface, SurfaceError
+from pricer.runtime import Floats
+from pricer.surface import Record, Surface, SurfaceError
 
 _DEFAULT_RANK = 16
 
 
 def read_out(
-    target: Any,
-    bounds: Any,
+    target: Callable[[Floats], ArrayLike] | ArrayLike,
+    bounds: Mapping[str, tuple[float, float]] | ArrayLike,
     *,
     basis: str = "cosine",
     degree: int = 16,
@@ -81,7 +84,7 @@ def read_out(
         result = cross(checked_function(target), axes, degree=degree, rank=rank, seed=seed)
         return Surface([result.patch], stopped=result.stopped)
 
-    settings: dict[str, Any] = {
+    settings: Record = {
         "degree": degree,
         "rank": rank,
         "method": method,

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from numbers import Real
-from typing import Any
 
 from pricer.readout._sweeps import Staircase
 from pricer.surface import SurfaceError
@@ -14,7 +13,7 @@ MAX_WHOLE_GATE = 2**12  # rows of a gate that is held whole: to measure its 4^m 
 MAX_SHOTS = 10**15  # counts stay exact in a float
 
 
-def whole_number(name: str, value: Any, least: int = 1) -> int:
+def whole_number(name: str, value: object, least: int = 1) -> int:
     """`value` as an int; 1e6 is as good as 1_000_000."""
     if (
         isinstance(value, bool)

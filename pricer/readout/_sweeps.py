@@ -8,12 +8,10 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pricer.readout._measurement import HadamardTests
 from pricer.readout.trains import columns_to_core, core_to_columns
-
-Array = NDArray[np.float64]
+from pricer.runtime import Floats
 
 
 @dataclass(frozen=True)
@@ -52,7 +50,7 @@ def first_qubits(sites: Sequence[int]) -> tuple[int, ...]:
     return tuple(sum(site.bit_length() - 1 for site in sites[:gate]) for gate in range(len(sites)))
 
 
-def random_cores(staircase: Staircase, rng: np.random.Generator) -> list[Array]:
+def random_cores(staircase: Staircase, rng: np.random.Generator) -> list[Floats]:
     """The cores of gates drawn uniformly from the orthogonal group."""
     return [
         columns_to_core(_nearest_isometry(rng.standard_normal((site * right, left))), site)
@@ -60,7 +58,7 @@ def random_cores(staircase: Staircase, rng: np.random.Generator) -> list[Array]:
     ]
 
 
-def environments(cores: Sequence[Array], target: Sequence[Array]) -> Iterator[Array]:
+def environments(cores: Sequence[Floats], target: Sequence[Floats]) -> Iterator[Floats]:
     """The live columns of F_1, F_2, ... in turn. The caller may replace core i on receiving F_i."""
     rights = [np.ones((1, 1))]  # each [target's bond, circuit's bond]
     for core, goal in zip(cores[:0:-1], target[:0:-1], strict=True):
@@ -72,7 +70,7 @@ def environments(cores: Sequence[Array], target: Sequence[Array]) -> Iterator[Ar
         left = np.tensordot(cores[gate], reached, ((0, 1), (0, 1)))
 
 
-def sweep(cores: list[Array], target: Sequence[Array], tests: HadamardTests | None = None) -> list[float]:
+def sweep(cores: list[Floats], target: Sequence[Floats], tests: HadamardTests | None = None) -> list[float]:
     """Update each gate in turn, in place. Returns the true fidelity after each update."""
     fidelities = []
     for gate, environment in enumerate(environments(cores, target)):
@@ -82,7 +80,7 @@ def sweep(cores: list[Array], target: Sequence[Array], tests: HadamardTests | No
     return fidelities
 
 
-def _nearest_isometry(matrix: Array) -> Array:
+def _nearest_isometry(matrix: Floats) -> Floats:
     """X Y of the SVD X D Y, which maximises the overlap with `matrix`."""
     left, _, right = np.linalg.svd(matrix, full_matrices=False)
     return left @ right

@@ -2,37 +2,35 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
+from pricer.runtime import Floats
 from pricer.runtime.progress import report_progress
 from pricer.surface import Axis, SurfaceError
-
-Array = NDArray[np.float64]
 
 _POINTS_PER_CALL = 2**16
 _UNIT_LENGTH = 1e-6  # passes a state held in single precision
 
 
-def axes_from_bounds(bounds: Any, basis: str) -> list[Axis]:
+def axes_from_bounds(bounds: object, basis: str) -> list[Axis]:
     """Axes named by a mapping's keys, or else x0, x1, ..."""
-    named = isinstance(bounds, Mapping)
     try:
-        pairs = np.atleast_2d(np.array(list(bounds.values()) if named else bounds, dtype=float))
+        pairs = np.atleast_2d(
+            np.array(list(bounds.values()) if isinstance(bounds, Mapping) else bounds, dtype=float)
+        )
     except (TypeError, ValueError):
         pairs = np.empty(0)
     if pairs.shape[1:] != (2,) or not len(pairs):
         raise SurfaceError(f"bounds must hold a pair (low, high) for each axis, not {bounds!r}")
-    names = list(bounds) if named else [f"x{index}" for index in range(len(pairs))]
+    names = list(bounds) if isinstance(bounds, Mapping) else [f"x{index}" for index in range(len(pairs))]
     return [Axis(name, low, high, basis) for name, (low, high) in zip(names, pairs.tolist(), strict=True)]
 
 
-def checked_function(function: Callable[[Array], Any]) -> Callable[[Array], Array]:
+def checked_function(function: Callable[[Floats], object]) -> Callable[[Floats], Floats]:
     """`function`, held to one real, finite value for each point."""
 
-    def checked(points: Array) -> Array:
+    def checked(points: Floats) -> Floats:
         values = _real_array(function(points.copy()), "the target's values")
         if values.shape not in ((len(points),), (len(points), 1)):
             raise SurfaceError(
@@ -50,7 +48,7 @@ def checked_function(function: Callable[[Array], Any]) -> Callable[[Array], Arra
     return checked
 
 
-def sample_grid(function: Callable[[Array], Array], axes: Sequence[Axis], grid: Sequence[int]) -> Array:
+def sample_grid(function: Callable[[Floats], Floats], axes: Sequence[Axis], grid: Sequence[int]) -> Floats:
     """The function at every node of the grid, a bounded number of points at a time."""
     nodes = [axis.nodes(points) for axis, points in zip(axes, grid, strict=True)]
     values = np.empty(math.prod(grid))
@@ -62,7 +60,7 @@ def sample_grid(function: Callable[[Array], Array], axes: Sequence[Axis], grid: 
     return values.reshape(grid)
 
 
-def grid_values(target: Any, axes: int, grid: int | None, norm: float | None) -> Array:
+def grid_values(target: object, axes: int, grid: int | None, norm: float | None) -> Floats:
     """`values[j_1, ..., j_d]` from an array of them, or from a state and its factor."""
     values = _real_array(target, "the target")
     if norm is not None:
@@ -75,7 +73,7 @@ def grid_values(target: Any, axes: int, grid: int | None, norm: float | None) ->
     return values
 
 
-def _values_of_state(state: Array, axes: int, norm: Any) -> Array:
+def _values_of_state(state: Floats, axes: int, norm: object) -> Floats:
     if not isinstance(norm, int | float | np.integer | np.floating) or not 0 < norm < math.inf:
         raise SurfaceError(f"norm, the state's factor C, must be a positive number, not {norm!r}")
     length = float(np.linalg.norm(state))
@@ -95,7 +93,7 @@ def _values_of_state(state: Array, axes: int, norm: Any) -> Array:
     return state * float(norm)
 
 
-def _real_array(given: Any, what: str) -> Array:
+def _real_array(given: object, what: str) -> Floats:
     try:
         array = np.asarray(given)
     except ValueError:

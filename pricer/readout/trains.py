@@ -6,17 +6,16 @@ Where one site stands for several, the earlier one is the faster index, as the l
 from collections.abc import Sequence
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from pricer.runtime import Floats
 
 
-def as_train(tensor: Array) -> list[Array]:
+def as_train(tensor: Floats) -> list[Floats]:
     """A dense tensor as an MPS of one site."""
     return [tensor.reshape(1, -1, 1, order="F")]
 
 
-def regroup(cores: Sequence[Array], sites: Sequence[int]) -> list[Array]:
+def regroup(cores: Sequence[Floats], sites: Sequence[int]) -> list[Floats]:
     """The same tensor with sites of these sizes. Exact: cores are merged, or split with an identity."""
     waiting = iter(cores)
     regrouped = []
@@ -34,11 +33,11 @@ def regroup(cores: Sequence[Array], sites: Sequence[int]) -> list[Array]:
     return regrouped
 
 
-def _merge(left: Array, right: Array) -> Array:
+def _merge(left: Floats, right: Floats) -> Floats:
     return np.tensordot(left, right, 1).reshape(len(left), -1, right.shape[2], order="F")
 
 
-def _split(core: Array, site: int) -> tuple[Array, Array]:
+def _split(core: Floats, site: int) -> tuple[Floats, Floats]:
     """The identity goes on the smaller side, so that neither part is larger than the core."""
     left, size, right = core.shape
     rest = size // site
@@ -47,7 +46,7 @@ def _split(core: Array, site: int) -> tuple[Array, Array]:
     return head.reshape(left, site, bond, order="F"), tail.reshape(bond, rest, right, order="F")
 
 
-def right_canonical(cores: Sequence[Array]) -> list[Array]:
+def right_canonical(cores: Sequence[Floats]) -> list[Floats]:
     """The same tensor with orthonormal rows in every core but the first, which carries the norm."""
     cores = list(cores)
     for index in range(len(cores) - 1, 0, -1):
@@ -58,7 +57,7 @@ def right_canonical(cores: Sequence[Array]) -> list[Array]:
     return cores
 
 
-def truncated_train(tensor: Array, sites: Sequence[int], rank: int) -> tuple[list[Array], float]:
+def truncated_train(tensor: Floats, sites: Sequence[int], rank: int) -> tuple[list[Floats], float]:
     """Appendix B: right-canonical cores by SVDs from the right, and the norm of what was cut off."""
     cores = []
     discarded = 0.0
@@ -76,11 +75,11 @@ def truncated_train(tensor: Array, sites: Sequence[int], rank: int) -> tuple[lis
     return cores[::-1], discarded**0.5
 
 
-def core_to_columns(core: Array) -> Array:
+def core_to_columns(core: Floats) -> Floats:
     """A core as a gate's leading columns: entry `[site + size * right bond, left bond]`."""
     return core.reshape(len(core), -1, order="F").T
 
 
-def columns_to_core(columns: Array, site: int) -> Array:
+def columns_to_core(columns: Floats, site: int) -> Floats:
     """The inverse of `core_to_columns`."""
     return columns.T.reshape(columns.shape[1], site, -1, order="F")

@@ -9,7 +9,7 @@ from market_data import InputError
 from pricer.compression import fingerprint
 from pricer.risk._choice import PATHS_KEY
 from pricer.risk._trade import FEWEST_PATHS, MOST_PATHS, Trade
-from pricer.surface import Surface, SurfaceError, load_surface
+from pricer.surface import Surface, SurfaceError, load_surface, parts_of, with_parts
 from products.records import is_built_in
 
 FORMAT = 1
@@ -45,16 +45,16 @@ class Cache:
             surface = load_surface(path)
         except SurfaceError:
             return None
-        paths = surface._metadata.get(PATHS_KEY)
+        paths = parts_of(surface).metadata.get(PATHS_KEY)
         is_whole = isinstance(paths, int) and FEWEST_PATHS <= paths <= MOST_PATHS
-        return surface if is_whole and surface._metadata.get(_NAME_KEY) == path.stem else None
+        return surface if is_whole and parts_of(surface).metadata.get(_NAME_KEY) == path.stem else None
 
     def save(self, trade: Trade, surface: Surface) -> None:
         path = self._path(trade)
         if path is None:
             return
         try:
-            surface._replace(metadata=surface._metadata | {_NAME_KEY: path.stem}).save(path)
+            with_parts(surface, metadata=parts_of(surface).metadata | {_NAME_KEY: path.stem}).save(path)
         except (OSError, SurfaceError) as error:  # the run's own numbers do not depend on it
             cause = getattr(error, "strerror", None) or error
             self.problem = f"Surfaces could not be saved in {self._folder}: {cause}."

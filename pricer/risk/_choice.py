@@ -6,11 +6,10 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from pricer.compression import ToleranceError, compress
-from pricer.compression._job import DEFAULT_BUDGET
+from pricer.compression import DEFAULT_BUDGET, ToleranceError, compress
 from pricer.risk._trade import MOST_PATHS, Estimate, Trade
 from pricer.risk._valuer import Valuer, outside
-from pricer.surface import Surface
+from pricer.surface import Surface, parts_of, with_parts
 
 PATHS_KEY = "monte_carlo_paths"  # in a surface's metadata: saves a cached run the search for them
 
@@ -117,12 +116,12 @@ def _by_new_surface(
         return _by_monte_carlo(
             trade, direct, f"no surface met the tolerance: the best was off by {miss.error:.3g}"
         )
-    surface = surface._replace(metadata=surface._metadata | {PATHS_KEY: direct.paths})
+    surface = with_parts(surface, metadata=parts_of(surface).metadata | {PATHS_KEY: direct.paths})
     return _by_surface(trade, sample, surface, reason, cached=False)
 
 
 def _by_surface(trade: Trade, sample: np.ndarray, surface: Surface, reason: str, cached: bool) -> Valuer:
-    paths, cost, error = surface._metadata[PATHS_KEY], 0.0, math.nan
+    paths, cost, error = parts_of(surface).metadata[PATHS_KEY], 0.0, math.nan
     covers_all = not outside(surface, sample).any()  # the sample holds the extremes of every axis
     if not covers_all:
         direct = trade.estimate_within(_probe(trade, sample), trade.tolerance, paths)

@@ -9,7 +9,7 @@ import pandas as pd
 from market_data import InputError, Market
 from market_data.checks import finite_number, whole_number
 from market_data.errors import listing, warn
-from pricer.compression._tolerance import positive_number
+from pricer.compression import positive_number
 from pricer.risk._cache import Cache
 from pricer.risk._job import Job
 from pricer.risk._run import RiskRun, Settings

@@ -11,10 +11,15 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
+from numpy.typing import NDArray
 
+from pricer.runtime import Floats
 from pricer.runtime.lanes import WIDTH64, fma, if_at_least, load, log, maximum, minimum, splat, store
 from pricer.runtime.threads import kernel
 from pricer.surface.axis import Axis
+
+Integers = NDArray[np.int64]
+Vector = Any  # lanes, which only numba can type
 
 TILE = 2 * WIDTH64
 _BLOCK = 4  # entries of a core's matrix that are summed at once, in 8 vector registers
@@ -71,7 +76,7 @@ def work_size(packed: Packed, derivatives: int) -> int:
 
 
 @numba.njit(forceinline=True)
-def _polynomial(series: Any, x: Any) -> Any:
+def _polynomial(series: tuple[float, ...], x: Vector) -> Vector:
     result = splat(0.0)
     for coefficient in series:
         result = fma(result, x, coefficient)
@@ -79,20 +84,20 @@ def _polynomial(series: Any, x: Any) -> Any:
 
 
 @numba.njit(forceinline=True)
-def _scaled(x: Any, layout: Any, box: Any, core: int) -> Any:
+def _scaled(x: Vector, layout: Integers, box: Floats, core: int) -> Vector:
     if layout[core, _LOG]:
         return log(x * box[core, _INVERSE_CENTRE]) * box[core, _SCALE]
     return (x - box[core, _CENTRE]) * box[core, _SCALE]
 
 
 @numba.njit(forceinline=True)
-def _fill(work: Any, at: int, rows: int, value: float) -> None:
+def _fill(work: Floats, at: int, rows: int, value: float) -> None:
     for offset in range(0, rows * TILE, WIDTH64):
         store(work, at + offset, splat(value))
 
 
 @kernel
-def _basis(layout: Any, box: Any, points: Any, start: int, work: Any, height: int) -> None:
+def _basis(layout: Integers, box: Floats, points: Floats, start: int, work: Floats, height: int) -> None:
     """Slot 0 of `work` gets 1, or NaN for a point outside the box; slot 1 + k, core k's basis functions."""
     _fill(work, 0, 1, 1.0)
     for core in range(len(layout)):
@@ -120,20 +125,20 @@ def _basis(layout: Any, box: Any, points: Any, start: int, work: Any, height: in
 
 
 @numba.njit(forceinline=True)
-def _add_product(work: Any, source: int, target: int, first: Any, second: Any) -> None:
+def _add_product(work: Floats, source: int, target: int, first: Vector, second: Vector) -> None:
     store(work, target, fma(first, load(work, source), load(work, target)))
     store(work, target + WIDTH64, fma(second, load(work, source + WIDTH64), load(work, target + WIDTH64)))
 
 
 @kernel
 def _step(
-    layout: Any,
-    coefficients: Any,
-    bonds: Any,
+    layout: Integers,
+    coefficients: Floats,
+    bonds: Integers,
     core: int,
     side: int,
     constant: float,
-    work: Any,
+    work: Floats,
     functions: int,
     source: int,
     target: int,
@@ -171,13 +176,20 @@ def _step(
 
 @kernel
 def values(
-    layout: Any, box: Any, coefficients: Any, bonds: Any, height: int, points: Any, work: Any, out: Any
+    layout: Integers,
+    box: Floats,
+    coefficients: Floats,
+    bonds: Integers,
+    height: int,
+    points: Floats,
+    work: Floats,
+    out: Floats,
 ) -> None:
     """`out[0, p]`: the value at `points[:, p]`, or NaN outside the box. Points come in whole tiles."""
     cores, rightwards = len(layout), np.int64(0)
     for start in range(0, points.shape[1], TILE):
         _basis(layout, box, points, start, work, height)
-        source: Any = np.int64(0)
+        source: int | np.int64 = np.int64(0)
         for core in range(cores):
             target = (cores + 1 + core % 2) * height
             _step(
@@ -189,7 +201,9 @@ def values(
 
 
 @kernel
-def _basis_slopes(layout: Any, box: Any, points: Any, start: int, work: Any, height: int) -> None:
+def _basis_slopes(
+    layout: Integers, box: Floats, points: Floats, start: int, work: Floats, height: int
+) -> None:
     """The next two runs of slots get the basis functions' first and second derivatives."""
     run = len(layout) * height
     for core in range(len(layout)):
@@ -218,7 +232,7 @@ def _basis_slopes(layout: Any, box: Any, points: Any, start: int, work: Any, hei
 
 
 @kernel
-def _dot(work: Any, left: int, right: int, rows: int, out: Any, row: int, start: int) -> None:
+def _dot(work: Floats, left: int, right: int, rows: int, out: Floats, row: int, start: int) -> None:
     for lane in range(0, TILE, WIDTH64):
         result = splat(0.0)
         for offset in range(lane, rows * TILE, TILE):
@@ -228,14 +242,14 @@ def _dot(work: Any, left: int, right: int, rows: int, out: Any, row: int, start:
 
 @kernel
 def slopes(
-    layout: Any,
-    box: Any,
-    coefficients: Any,
-    bonds: Any,
+    layout: Integers,
+    box: Floats,
+    coefficients: Floats,
+    bonds: Integers,
     height: int,
-    points: Any,
-    work: Any,
-    out: Any,
+    points: Floats,
+    work: Floats,
+    out: Floats,
     second: bool,
 ) -> None:
     """`out[i, p]`: the derivative along axis i; with `second`, `out[i * axes + j, p]` along i and j.

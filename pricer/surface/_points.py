@@ -15,10 +15,10 @@ class Points(NamedTuple):
 
     columns: Columns
     single: bool
-    labels: Any = None  # a table's row labels
+    labels: Sequence[object] | None = None  # a table's row labels
 
 
-def read_points(points: Any, axes: Sequence[str]) -> Points:
+def read_points(points: object, axes: Sequence[str]) -> Points:
     """Put `points` in the order of `axes`."""
     if isinstance(points, Mapping) or hasattr(points, "iloc"):
         return _by_name(points, axes)
@@ -57,7 +57,7 @@ def _by_name(table: Any, axes: Sequence[str]) -> Points:
     return Points([np.broadcast_to(column, shape) for column in columns], False, labels)
 
 
-def _numbers(given: Any, what: str) -> np.ndarray:
+def _numbers(given: object, what: str) -> np.ndarray:
     try:
         array = np.asarray(given)
         if array.dtype.kind in "fiu":

@@ -12,11 +12,12 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import asdict
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from pricer.surface._errors import SurfaceError
+from pricer.surface._parts import Parts, Record
 from pricer.surface._patch import Patch
 from pricer.surface._validation import Validation
 from pricer.surface.axis import Axis
@@ -50,8 +51,8 @@ class _Refused(SurfaceError):
     """A file that may be sound, but that this release will not open."""
 
 
-def write_surface(path: str | os.PathLike[str], parts: dict[str, Any]) -> None:
-    """Store the arguments of `Surface`."""
+def write_surface(path: str | os.PathLike[str], parts: Parts) -> None:
+    """Store the parts, atomically."""
     arrays = _to_arrays(parts)
     size = sum(array.nbytes + 128 for array in arrays.values())
     if size > MAX_UNPACKED_BYTES or arrays["header"].nbytes + 128 > MAX_HEADER_BYTES:
@@ -81,21 +82,21 @@ def read_surface(path: str | os.PathLike[str], build: Callable[..., Built]) -> B
         raise SurfaceError(f"{path}: cannot open the surface: {error.strerror}") from None
     try:
         with file, zipfile.ZipFile(file) as archive:
-            return build(**_from_archive(archive))
+            return build(**vars(_from_archive(archive)))
     except _Refused as error:
         raise SurfaceError(f"{path}: {error}") from None
     except _DAMAGE as error:
         raise SurfaceError(f"{path}: not a surface file, or cut short or damaged ({error})") from None
 
 
-def _to_arrays(parts: dict[str, Any]) -> dict[str, Any]:
-    patches, validation = parts["patches"], parts["validation"]
+def _to_arrays(parts: Parts) -> Record:
+    patches, validation = parts.patches, parts.validation
     arrays = {
         f"core_{number}_{place}": core
         for number, patch in enumerate(patches)
         for place, core in enumerate(patch.cores)
     }
-    header = {
+    header: Record = {
         "format": FORMAT,
         "version": VERSION,
         "patches": [
@@ -103,19 +104,20 @@ def _to_arrays(parts: dict[str, Any]) -> dict[str, Any]:
             for patch in patches
         ],
         "validation": None if validation is None else asdict(validation),
-        "truncation_error": parts["truncation_error"],
-        "stopped": parts["stopped"],
-        "metadata": parts["metadata"],
+        "truncation_error": parts.truncation_error,
+        "stopped": parts.stopped,
+        "metadata": parts.metadata,
         "circuit": None,
     }
-    if parts["circuit"] is not None:
-        fields, gates = parts["circuit"]._to_stored()
+    if parts.circuit is not None:
+        fields = dict(vars(parts.circuit))
+        gates = {f"gate_{index}": columns for index, columns in enumerate(fields.pop("isometries"))}
         header["circuit"] = {"fields": fields, "arrays": list(gates)}
         arrays |= {f"circuit_{name}": array for name, array in gates.items()}
     return {"header": np.frombuffer(json.dumps(header).encode(), np.uint8)} | arrays
 
 
-def _from_archive(archive: zipfile.ZipFile) -> dict[str, Any]:
+def _from_archive(archive: zipfile.ZipFile) -> Parts:
     size = sum(member.file_size for member in archive.infolist())
     if size > MAX_UNPACKED_BYTES:
         raise _Refused(f"unpacks to {size:,} bytes; the limit for a surface is {MAX_UNPACKED_BYTES:,}")
@@ -140,13 +142,25 @@ def _from_archive(archive: zipfile.ZipFile) -> dict[str, Any]:
     circuit, validation = header["circuit"], header["validation"]
     if circuit is not None:
         gates = {name: _read_array(archive, f"circuit_{name}") for name in circuit["arrays"]}
-        circuit = Circuit._from_stored(circuit["fields"], gates)
-    return {
-        "patches": patches,
-        "circuit": circuit,
-        "validation": None if validation is None else Validation(**validation),
+        circuit = _circuit(circuit["fields"], gates)
+    return Parts(
+        tuple(patches),
+        circuit,
+        None if validation is None else Validation(**validation),
         **{name: header[name] for name in ("truncation_error", "stopped", "metadata")},
-    }
+    )
+
+
+def _circuit(fields: Record, arrays: dict[str, np.ndarray]) -> Circuit:
+    first_qubits = tuple(map(int, fields["first_qubits"]))
+    return Circuit(
+        isometries=tuple(arrays[f"gate_{index}"] for index in range(len(first_qubits))),
+        first_qubits=first_qubits,
+        fidelity=tuple(map(float, fields["fidelity"])),
+        grid=tuple(map(int, fields["grid"])),
+        norm=float(fields["norm"]),
+        **{name: int(fields[name]) for name in ("degree", "circuits", "shots")},
+    )
 
 
 def _read_array(archive: zipfile.ZipFile, name: str) -> np.ndarray:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pricer.surface._errors import SurfaceError
+from pricer.surface._parts import Parts, Record
 from pricer.surface._patch import Patch
 from pricer.surface._points import Points, read_points
 from pricer.surface._storage import read_surface, write_surface
@@ -41,9 +42,8 @@ class Surface:
         validation: Validation | None = None,
         truncation_error: float | None = None,
         stopped: str | None = None,
-        metadata: dict[str, Any] | None = None,
+        metadata: Record | None = None,
     ) -> None:
-        # A point takes the first patch whose box holds it, so a jump at a box's edge stays sharp.
         self._patches = tuple(patches)
         if len({tuple(axis.name for axis in patch.axes) for patch in self._patches}) != 1:
             raise SurfaceError("a surface needs one or more patches, all with the same axes")
@@ -80,19 +80,19 @@ class Surface:
         """The size of each bond along the chain of cores."""
         return tuple(map(max, zip_longest(*(patch.ranks for patch in self._patches), fillvalue=1)))
 
-    def __call__(self, points: Any, outside: str = "raise") -> Any:
+    def __call__(self, points: object, outside: str = "raise") -> Any:
         """The values: `[n]`, or a float for one point."""
         return self._evaluate(points, outside, 0)
 
-    def delta(self, points: Any, outside: str = "raise") -> np.ndarray:
+    def delta(self, points: object, outside: str = "raise") -> np.ndarray:
         """`[n, d]`: the derivative along each of `axes`."""
         return self._evaluate(points, outside, 1)
 
-    def gamma(self, points: Any, outside: str = "raise") -> np.ndarray:
+    def gamma(self, points: object, outside: str = "raise") -> np.ndarray:
         """`[n, d, d]`: the second derivatives along each pair of `axes`."""
         return self._evaluate(points, outside, 2)
 
-    def vega(self, points: Any, outside: str = "raise") -> np.ndarray:
+    def vega(self, points: object, outside: str = "raise") -> np.ndarray:
         """`[n, v]`: the columns of `delta` for the `vol:NAME` axes, per 1.00 of vol."""
         places = [place for place, name in enumerate(self._axes) if name.startswith(VOL_PREFIX)]
         if not places:
@@ -101,22 +101,17 @@ class Surface:
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write one `.npz` file at exactly `path`. A failure leaves an earlier file whole."""
-        write_surface(path, self._parts())
+        write_surface(path, parts_of(self))
 
-    def _parts(self) -> dict[str, Any]:
-        return {
-            "patches": self._patches,
-            "circuit": self.circuit,
-            "validation": self.validation,
-            "truncation_error": self.truncation_error,
-            "stopped": self.stopped,
-            "metadata": self._metadata,
-        }
+    def __getstate__(self) -> Parts:
+        return Parts(
+            self._patches, self.circuit, self.validation, self.truncation_error, self.stopped, self._metadata
+        )
 
-    def _replace(self, **changes: Any) -> "Surface":
-        return Surface(**self._parts() | changes)
+    def __setstate__(self, parts: Parts) -> None:
+        Surface.__init__(self, **vars(parts))
 
-    def _evaluate(self, given: Any, outside: str, derivatives: int) -> Any:
+    def _evaluate(self, given: object, outside: str, derivatives: int) -> Any:
         if outside not in ("raise", "nan", "clip"):
             raise SurfaceError(f"outside must be 'raise', 'nan' or 'clip', not {outside!r}")
         points = read_points(given, self._axes)
@@ -167,6 +162,16 @@ class Surface:
         )
         head = "<tr><th>axis</th><th>low</th><th>high</th><th>degree</th></tr>"
         return f"<table><caption>Surface: {caption}</caption>{head}{rows}</table>"
+
+
+def parts_of(surface: Surface) -> Parts:
+    """The patches and the record behind a surface. They are no part of its public face."""
+    return surface.__getstate__()
+
+
+def with_parts(surface: Surface, **changes: object) -> Surface:
+    """A copy with some fields of its `Parts` replaced."""
+    return Surface(**vars(parts_of(surface)) | changes)
 
 
 def load_surface(path: str | os.PathLike[str]) -> Surface:

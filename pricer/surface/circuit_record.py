@@ -1,13 +1,10 @@
 """The record of the quantum circuit that made a surface."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-Array = NDArray[np.float64]
+from pricer.runtime import Floats
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -28,7 +25,7 @@ class Circuit:
         shots: Shots over all those circuits.
     """
 
-    isometries: tuple[Array, ...]
+    isometries: tuple[Floats, ...]
     first_qubits: tuple[int, ...]
     fidelity: tuple[float, ...]
     degree: int
@@ -46,7 +43,7 @@ class Circuit:
         object.__setattr__(self, "isometries", isometries)
 
     @property
-    def gates(self) -> tuple[Array, ...]:
+    def gates(self) -> tuple[Floats, ...]:
         """Each gate as a whole real orthogonal matrix."""
         return tuple(complete_gate(columns) for columns in self.isometries)
 
@@ -64,34 +61,8 @@ class Circuit:
             f"fidelity={self.fidelity[-1]:.10f}, sweeps={len(self.fidelity)}, {measured})"
         )
 
-    def _to_stored(self) -> tuple[dict[str, Any], dict[str, Array]]:
-        header = {
-            "first_qubits": list(self.first_qubits),
-            "fidelity": list(self.fidelity),
-            "degree": self.degree,
-            "grid": list(self.grid),
-            "norm": self.norm,
-            "circuits": self.circuits,
-            "shots": self.shots,
-        }
-        return header, {f"gate_{index}": columns for index, columns in enumerate(self.isometries)}
 
-    @classmethod
-    def _from_stored(cls, header: Mapping[str, Any], arrays: Mapping[str, Array]) -> "Circuit":
-        first_qubits = tuple(int(qubit) for qubit in header["first_qubits"])
-        return cls(
-            isometries=tuple(arrays[f"gate_{index}"] for index in range(len(first_qubits))),
-            first_qubits=first_qubits,
-            fidelity=tuple(float(value) for value in header["fidelity"]),
-            degree=int(header["degree"]),
-            grid=tuple(int(points) for points in header["grid"]),
-            norm=float(header["norm"]),
-            circuits=int(header["circuits"]),
-            shots=int(header["shots"]),
-        )
-
-
-def complete_gate(columns: Array) -> Array:
+def complete_gate(columns: Floats) -> Floats:
     """An orthogonal matrix that starts with these orthonormal columns."""
     gate = np.linalg.qr(columns, mode="complete").Q
     gate[:, : columns.shape[1]] = columns

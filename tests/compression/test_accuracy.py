@@ -10,6 +10,7 @@ from market_data import Market, simulate_scenarios
 from pricer import ToleranceError, compress, load_surface
 from pricer.compression import draw_scenarios
 from pricer.montecarlo import PriceFunction
+from pricer.surface import parts_of
 from products import GeometricBasketCall
 from tests.compression.cases import TEN_DAYS, differences, exact_worst_of_put, flat_market, worst_of_put
 
@@ -167,7 +168,7 @@ def test_validation_uses_no_point_and_no_path_of_the_build(monkeypatch):
     scenarios = simulate_scenarios(MARKET, TEN_DAYS, 300)
     surface = compress(PUT, MARKET, scenarios=scenarios)
     *building, validating = seen.values()
-    assert list(seen)[-1] != tuple(surface._metadata["settings"]["chosen"]["path_seed"])
+    assert list(seen)[-1] != tuple(parts_of(surface).metadata["settings"]["chosen"]["path_seed"])
     assert validating >= set(map(tuple, scenarios.to_numpy()))
     assert len(building) == 2
     assert not validating & set.union(*building)
@@ -191,7 +192,7 @@ def test_a_seed_fixes_the_surface_whatever_the_threads():
 def test_an_easy_job_gets_a_small_surface_and_a_harder_one_more():
     easy, hard = (compress(PUT, MARKET, horizon=TEN_DAYS, atol=atol) for atol in (0.1, 0.001))
     assert easy.dof < 100 < hard.dof
-    paths = [surface._metadata["settings"]["chosen"]["paths"] for surface in (easy, hard)]
+    paths = [parts_of(surface).metadata["settings"]["chosen"]["paths"] for surface in (easy, hard)]
     assert 16 * paths[0] <= paths[1]
 
 

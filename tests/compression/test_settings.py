@@ -7,6 +7,7 @@ import pytest
 from market_data import InputError, simulate_scenarios
 from pricer import ToleranceError, compress
 from pricer.compression import fingerprint, resolve_tolerance
+from pricer.surface import parts_of
 from products import BasketCall, WorstOfDigital
 from tests.compression.cases import TEN_DAYS, exact_worst_of_put, flat_market, worst_of_put
 
@@ -67,7 +68,7 @@ def test_bounds_override_one_axis_and_add_a_vol():
     bounds = {"S1": (95, 130), "vol:S2": (-0.02, 0.1)}
     surface = compress(PUT, MARKET, scenarios=SCENARIOS, bounds=bounds)
     np.testing.assert_array_equal(surface.bounds[[1, 3]], list(bounds.values()))
-    assert surface._metadata["settings"]["scenarios"]["outside"] == (SCENARIOS["S1"] < 95).sum()
+    assert parts_of(surface).metadata["settings"]["scenarios"]["outside"] == (SCENARIOS["S1"] < 95).sum()
     exact = exact_worst_of_put(np.array([98, 101, 103]), [0.2, 0.2, 0.29])
     assert surface([98, 101, 103, 0.09]) == pytest.approx(exact, abs=0.05)
 
@@ -93,7 +94,9 @@ def test_a_vol_axis_stops_short_of_a_negative_vol():
 
 def test_the_stored_settings_build_the_same_surface_again():
     surface = compress(PUT, MARKET, horizon=TEN_DAYS, bounds={"S0": (80, 120)}, rtol=1e-3, seed=5)
-    settings = {name: value for name, value in surface._metadata["settings"].items() if name != "chosen"}
+    settings = {
+        name: value for name, value in parts_of(surface).metadata["settings"].items() if name != "chosen"
+    }
     points = SCENARIOS.to_numpy()
     np.testing.assert_array_equal(compress(PUT, MARKET, **settings)(points), surface(points))
 

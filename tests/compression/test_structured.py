@@ -6,6 +6,7 @@ from scipy.special import ndtr
 
 from market_data import Market, simulate_scenarios
 from pricer import compress, load_surface, price_at
+from pricer.surface import parts_of
 from products import (
     AsianBasketCall,
     BarrierReverseConvertible,
@@ -85,7 +86,7 @@ def test_a_custom_payoff_saves_its_numbers_and_not_its_code(tmp_path):
     compress(product, market, horizon=TEN_DAYS, atol=0.05).save(tmp_path / "custom.npz")
     surface, points = load_surface(tmp_path / "custom.npz"), np.array([[95, 104], [100, 100]])
     np.testing.assert_allclose(surface(points), exact_worst_of_put(points), atol=0.05, rtol=0)
-    assert surface._metadata["product"]["payoff"] == "<secret_formula>"
+    assert parts_of(surface).metadata["product"]["payoff"] == "<secret_formula>"
 
 
 def test_paths_from_tf_quant_finance_give_the_same_surface():

@@ -10,8 +10,7 @@ from scipy.stats import norm
 import pricer
 import reports
 from market_data import InputError, simulate_scenarios
-from pricer.paper import _experiments, paper_problem
-from pricer.paper._problem import exact_price
+from pricer.paper import _experiments, exact_price, paper_problem
 
 
 @pytest.fixture(scope="module")

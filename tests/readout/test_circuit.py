@@ -5,7 +5,7 @@ from pricer import load_surface, read_out
 from pricer.readout import cosine_series, fit_circuit_to_patch
 from pricer.readout._sweeps import Staircase, first_qubits, random_cores, sweep
 from pricer.readout.trains import as_train, core_to_columns, regroup
-from pricer.surface import Axis, Patch, Surface
+from pricer.surface import Axis, Patch, Surface, parts_of
 from pricer.surface.circuit_record import complete_gate
 from tests.readout.functions import (
     BOUNDS,
@@ -161,7 +161,7 @@ def test_svd_is_right_canonical_and_states_its_truncation_error(rank):
     assert surface.truncation_error == pytest.approx(error, rel=1e-9)
     assert surface.dof == 6 * rank + rank * 6 * rank + rank * 36
     lengths = np.sqrt([6, 3, 3, 3, 3, 3])
-    _, middle, last = surface._patches[0].cores
+    _, middle, last = parts_of(surface).patches[0].cores
     for rows in (middle * lengths[:, None], last * np.outer(lengths, lengths)[..., None]):
         rows = rows.reshape(rank, -1)
         np.testing.assert_allclose(rows @ rows.T, np.eye(rank), atol=1e-12)

@@ -9,7 +9,7 @@ from pricer.readout._amplitudes import to_amplitudes
 from pricer.readout._measurement import pauli_traces, zero_probability
 from pricer.readout._sweeps import environments
 from pricer.readout.trains import as_train, columns_to_core, regroup
-from pricer.surface import Axis, Patch, Surface
+from pricer.surface import Axis, Patch, Surface, parts_of
 from tests.readout.functions import BOUNDS, as_state, basis_states, lopsided, on_grid
 from tests.readout.test_shots import masks
 
@@ -99,7 +99,7 @@ def test_what_cannot_be_exported_says_why():
     surface = read_out(lopsided, BOUNDS[:2], degree=4)
     for make, message in [
         (lambda: to_qiskit(surface, grid=2), "use grid=4"),
-        (lambda: to_qiskit(Surface(surface._patches * 2)), "2 separate series"),
+        (lambda: to_qiskit(Surface(parts_of(surface).patches * 2)), "2 separate series"),
         (lambda: to_qiskit(read_out(np.zeros(4), (0, 1), degree=4, method="svd")), "zero everywhere"),
         (lambda: to_qiskit(read_out(lopsided, BOUNDS[:2], degree=128)), "14 qubits"),
         (lambda: basis_circuit(4, 6), "use grid=8"),

@@ -11,7 +11,7 @@ import pytest
 from market_data import DataWarning
 from pricer.risk import revalue
 from pricer.runtime.progress import watch_progress
-from pricer.surface import Surface, load_surface
+from pricer.surface import Surface, load_surface, parts_of, with_parts
 from products import CustomPayoff
 from tests.risk.books import BOOK, GEOMETRIC, MARKET, exact_geometric, ten_days
 
@@ -124,7 +124,7 @@ def test_a_cached_surface_that_misses_on_the_new_scenarios_is_rebuilt(warm, tmp_
     (entry,) = warm.iterdir()
     run_in(tmp_path / "other", replace(GEOMETRIC, strike=91.0))
     (other,) = (tmp_path / "other").iterdir()
-    load_surface(entry)._replace(patches=load_surface(other)._patches).save(entry)
+    with_parts(load_surface(entry), patches=parts_of(load_surface(other)).patches).save(entry)
     run = run_in(warm)
     assert not is_cached(run)
     assert "cached surface missed" in run.trades.loc["g", "note"]

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 from pricer import load_surface
+from pricer.surface import parts_of
 from tests.compression.cases import exact_worst_of_put
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
@@ -44,7 +45,7 @@ def test_a_circuits_surface_still_prices_its_put():
     assert surface.axes == ("S0", "S1", "S2")
     assert surface.validation.max_error < surface.validation.tolerance == 0.02
     assert surface.circuit.dof == surface.dof
-    assert surface._metadata["product"]["type"] == "worst_of_put"
+    assert parts_of(surface).metadata["product"]["type"] == "worst_of_put"
 
 
 @pytest.mark.parametrize(

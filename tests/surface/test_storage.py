@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from pricer.surface import Circuit, Surface, SurfaceError, Validation, load_surface
+from pricer.surface import Circuit, Surface, SurfaceError, Validation, load_surface, parts_of
 from tests.surface.samples import AXES, points_in, random_patch, uneven_patch
 
 
@@ -33,11 +33,11 @@ def path(surface, tmp_path):
 
 def contents(surface):
     patches = [
-        (patch.axes, patch.order, [core.tolist() for core in patch.cores]) for patch in surface._patches
+        (patch.axes, patch.order, [core.tolist() for core in patch.cores])
+        for patch in parts_of(surface).patches
     ]
-    fields, gates = surface.circuit._to_stored()
-    circuit = fields, {name: gate.tolist() for name, gate in gates.items()}
-    return surface._parts() | {"patches": patches, "circuit": circuit}
+    circuit = vars(surface.circuit) | {"isometries": [gate.tolist() for gate in surface.circuit.isometries]}
+    return vars(parts_of(surface)) | {"patches": patches, "circuit": circuit}
 
 
 def rewrite(path, **members):
