@@ -28,8 +28,8 @@ def paper_report(results: PaperResults, folder: str | os.PathLike[str]) -> Path:
     sizes, laws, shots = results.sizes, results.power_laws, results.shots
     figures = {
         "diagonal": diagonal_figure(results.diagonal),
-        "sizes_diagonal": size_figure(sizes, "diagonal", laws.loc["diagonal"]),
-        "sizes_random": size_figure(sizes, "random points", laws.loc["random points"]),
+        "sizes_diagonal": size_figure(sizes, "diagonal", laws.T["diagonal"]),
+        "sizes_random": size_figure(sizes, "random points", laws.T["random points"]),
         "shots": shots_figure(shots, TARGET_ERROR),
         "circuit": circuit_figure(circuit),
         "fidelity": fidelity_figure(circuit.fidelity),

@@ -10,6 +10,7 @@ from market_data import Market
 from pricer.compression import Comparison, compare
 from pricer.surface import Surface, parts_of
 from products import Product
+from products.terms import label
 from reports import _surface_figures as draw
 from reports._page import render_page
 from reports._surface_inputs import rebuild_script
@@ -42,7 +43,7 @@ def surface_report(
     files |= {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
     page = render_page(
         "surface.html",
-        title=product._label,
+        title=label(product),
         size=product.size(market),
         surface=surface,
         settings=parts_of(surface).metadata["settings"],

@@ -13,7 +13,7 @@ def rebuild_script(surface: Surface, product: Product) -> str:
     """It uses the stored market, since today's spots may differ from those that set the box."""
     market, stored = parts_of(surface).metadata["market"], parts_of(surface).metadata["settings"]
     settings = {name: value for name, value in stored.items() if name != "chosen" and value is not None}
-    quotes = {
+    quotes: Record = {
         name: dict(zip(market["assets"], map(_quote, market[name]), strict=True))
         for name in ("spots", "vols", "dividend_yields")
     }

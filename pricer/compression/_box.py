@@ -18,6 +18,8 @@ from pricer.compression._region import Pool, Region, Rng, from_moves, pool_of, r
 from pricer.surface import Axis, Record, Surface, parts_of
 from pricer.surface.axis import VOL_PREFIX
 from products import Product
+from products.life import remaining
+from products.terms import dates, label, units
 
 DEVIATIONS = 6.0  # at 5, a few of a million scenarios would fall outside
 _FEWEST_FOR_DEVIATIONS = 30
@@ -213,14 +215,14 @@ def _paper_setting(product: Product, market: Market) -> tuple[Bounds, float]:
     """Appendix C of the paper: its box around the strike, and scenarios over the trade's life."""
     advice = "say where the surface will be used: give horizon, scenarios or bounds"
     strike = getattr(product, "strike", 0.0)
-    left = product._remaining(market.as_of).product
+    left = remaining(product, market.as_of).product
     if not strike > 0 or left is None:
-        raise InputError(f"{product._label} has no positive strike ahead to set a box by, so {advice}")
-    life = float(left._dates[-1])
+        raise InputError(f"{label(product)} has no positive strike ahead to set a box by, so {advice}")
+    life = float(np.array(dates(left))[-1])
     # With initial levels the formula's accuracy is a fraction of them, as for the paper's strike of 100.
     scale = strike * (1 if product.initial_levels is None else 100)
     tail = max(np.log(len(market.assets) * scale / _PAPER_ACCURACY), 1.0)
-    centres = strike * product._units
+    centres = strike * units(product)
     highs = centres * np.exp(np.sqrt(2 * total_variance(market, [life])[0] * tail))
     bounds = dict(zip(market.assets, zip(_PAPER_ACCURACY * centres, highs, strict=True), strict=True))
     for asset, (low, high) in bounds.items():

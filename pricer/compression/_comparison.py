@@ -24,6 +24,7 @@ from pricer.readout import cosine_series
 from pricer.surface import Record, Surface, parts_of
 from products import Product
 from products.records import is_built_in, product_record
+from products.terms import label
 
 _STREAM = 0xC03  # paths that neither the fit nor its validation saw
 _PATHS_A_FITTED_PATH, _FEWEST_PATHS, _SCRAMBLES = 4, 2**14, 8
@@ -185,7 +186,7 @@ def _check_payoff(surface: Surface, product: Product, reference: PriceFunction) 
     excess = np.abs(surface(points) - estimate.value) - 6 * estimate.stderr - 1e-9 * np.abs(estimate.value)
     if np.quantile(excess, 0.9) > 2 * surface.validation.max_error:
         raise InputError(
-            f"the surface was built for another payoff: {product._label} prices up to {excess.max():.3g} "
+            f"the surface was built for another payoff: {label(product)} prices up to {excess.max():.3g} "
             f"away from it, and its stated error is {surface.validation.max_error:.3g}"
         )
 
@@ -200,7 +201,7 @@ def _scenarios(
     else:
         given, values = scenario_points(scenarios, product.assets)
         table = pd.DataFrame(values, scenarios.index, given)
-        for name in table.columns.difference(surface.axes):
+        for name in table.columns.difference(list(surface.axes)):
             if table[name].any():
                 raise InputError(f"the scenarios shift {name!r}, and the surface has no such axis")
         table = table.reindex(columns=surface.axes, fill_value=0.0)

@@ -8,6 +8,7 @@ import numpy as np
 from pricer.compression._job import FIT, PILOT, BuildJob, drawing_cost
 from pricer.compression._validate import REFERENCE_SETS
 from pricer.montecarlo import PriceFunction
+from products.terms import dates
 
 FEWEST_PATHS, MAX_PATHS = 2**9, 2**22
 _PILOT_SETS, _PILOT_POINTS = 16, 32
@@ -28,7 +29,7 @@ def first_function(job: BuildJob) -> PriceFunction:
     """The price function to fit first. Sets `job.smooth` and `job.noise`."""
     # On one date, smoothing nearly removes the noise. On many it costs ten times as much a path and
     # pays only where very many paths are needed.
-    job.smooth = job.product.jumps and len(job.product._dates) == 1
+    job.smooth = job.product.jumps and len(dates(job.product)) == 1
     plan = _pilot(job)
     if job.product.jumps and not job.smooth and job.paths is None and plan.paths >= _MANY_PATHS:
         job.smooth = True
@@ -89,7 +90,7 @@ def _rate(job: BuildJob) -> float:
     if job.engine != "sobol":
         return 0.5
     # Scrambled Sobol points do better, though by less across a jump or in many dimensions.
-    dimensions = len(job.product.assets) * len(job.product._dates)
+    dimensions = len(job.product.assets) * len(dates(job.product))
     return 0.58 if job.product.jumps or dimensions > 8 else 0.7
 
 

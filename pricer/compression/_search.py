@@ -12,6 +12,7 @@ from pricer.compression._tolerance import ToleranceError
 from pricer.compression._validate import Trial, check_scenarios, validated
 from pricer.runtime.progress import report_progress
 from pricer.surface import Patch, Surface, parts_of
+from products.terms import label
 
 MARGIN = 0.9  # users evaluate more points than were validated
 MAX_ROUNDS = 6
@@ -128,7 +129,7 @@ def _failure(job: BuildJob, best: _Attempt) -> ToleranceError:
     )
     remedy = f"leave {setting} out" if given else "narrow the scenarios"
     message = (
-        f"{job.product._label}: a tolerance of {job.tolerance:.3g} needs a validated error of "
+        f"{label(job.product)}: a tolerance of {job.tolerance:.3g} needs a validated error of "
         f"{MARGIN * job.tolerance:.3g} or less, and {limit} the search reached {error:.3g} "
         f"(degree {chosen['degree']}, rank {chosen['rank']}, {chosen['paths']:,} paths). "
         f"Most of it comes from {_CAUSES[best.cause]}. "

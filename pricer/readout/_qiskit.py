@@ -179,7 +179,7 @@ def _append_controlled(
     label: str,
 ) -> None:
     """As one block-diagonal matrix, since `UnitaryGate.control` synthesises gates, slowly."""
-    blocks = [np.eye(len(matrix))] * 2
+    blocks: list[Floats] = [np.eye(len(matrix))] * 2
     blocks[state] = matrix
     circuit.unitary(scipy.linalg.block_diag(*blocks), [*qubits, control], label=f"{label} if {state}")
 

@@ -171,7 +171,8 @@ def parts_of(surface: Surface) -> Parts:
 
 def with_parts(surface: Surface, **changes: object) -> Surface:
     """A copy with some fields of its `Parts` replaced."""
-    return Surface(**vars(parts_of(surface)) | changes)
+    parts: Record = vars(parts_of(surface)) | changes
+    return Surface(**parts)
 
 
 def load_surface(path: str | os.PathLike[str]) -> Surface:
