@@ -1,7 +1,7 @@
 """Results as self-contained pages, with their figures and tables beside them."""
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from reports._paper import paper_report
@@ -11,7 +11,7 @@ if TYPE_CHECKING:
 __all__ = ["paper_report", "risk_report", "surface_report"]
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     # On first use, so that one report does not load the pricing code of the others.
     if name in __all__:
         return getattr(import_module(f"reports._{name.removesuffix('_report')}"), name)

@@ -3,7 +3,7 @@
 import base64
 import math
 import numbers
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.metadata import version
@@ -12,12 +12,13 @@ from typing import Any
 import jinja2
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-Format = Callable[[Any], str]
+Format = Callable[[Any], str]  # of a table's cell, whose type pandas does not know
 MISSING = "\N{EN DASH}"
 
 
-def number(value: Any, digits: int = 4) -> str:
+def number(value: object, digits: int = 4) -> str:
     """`digits` significant figures, never rounding away whole units; anything else as its text."""
     if isinstance(value, bool | np.bool_):
         return "yes" if value else "no"
@@ -33,19 +34,19 @@ def number(value: Any, digits: int = 4) -> str:
     return _with_minus(f"{value:.{digits - 1}e}" if size < 1e-4 else f"{value:#.{digits}g}")
 
 
-def amount(value: Any, decimals: int = 0) -> str:
+def amount(value: object, decimals: int = 0) -> str:
     """Fixed decimals with thousands marks, for a column of money."""
     return MISSING if _is_missing(value) else _with_minus(f"{value:z,.{decimals}f}")
 
 
-def decimals_for(values: Any) -> int:
+def decimals_for(values: ArrayLike) -> int:
     """The decimals at which the largest finite one of `values` shows four figures."""
     sizes = np.abs(np.asarray(values, dtype=float))
     largest = sizes[np.isfinite(sizes)].max(initial=0.0)
     return int(np.clip(3 - math.floor(math.log10(largest)), 0, 8)) if largest else 0
 
 
-def percent(value: Any, decimals: int = 1) -> str:
+def percent(value: object, decimals: int = 1) -> str:
     return MISSING if _is_missing(value) else _with_minus(f"{value:z,.{decimals}%}")
 
 
@@ -57,7 +58,7 @@ class _Column:
 
 
 def _columns(
-    frame: pd.DataFrame, formats: Mapping[Any, Format] | Format | None, index: bool
+    frame: pd.DataFrame, formats: Mapping[Hashable, Format] | Format | None, index: bool
 ) -> list[_Column]:
     columns = []
     if index:
@@ -71,11 +72,11 @@ def _columns(
     return columns
 
 
-def _label(label: Any) -> str:
+def _label(label: object) -> str:
     return str(label) if isinstance(label, numbers.Integral) else number(label)
 
 
-def _column_formats(frame: pd.DataFrame) -> dict[Any, Format]:
+def _column_formats(frame: pd.DataFrame) -> dict[Hashable, Format]:
     """The same decimals all down each column of floats."""
     floats = frame.select_dtypes(float)
     return {name: _fixed(decimals_for(values)) for name, values in floats.items()}
@@ -85,7 +86,7 @@ def _fixed(decimals: int) -> Format:
     return partial(amount, decimals=decimals)
 
 
-def render_page(template: str, **context: Any) -> bytes:
+def render_page(template: str, **context: object) -> bytes:
     """Fill a template of `templates/`. Every value is escaped, and a missing one is an error."""
     return _environment().get_template(template).render(context).encode(errors="replace")
 
@@ -116,7 +117,7 @@ def _data_uri(png: bytes) -> str:
     return "data:image/png;base64," + base64.b64encode(png).decode()
 
 
-def _is_missing(value: Any) -> bool:
+def _is_missing(value: object) -> bool:
     return value is None or value is pd.NA or (isinstance(value, float | np.floating) and math.isnan(value))
 
 

@@ -150,7 +150,7 @@ def _largest_moves(moves: pd.Series) -> str:
         f"{name.removeprefix(RETURN_PREFIX)} {_signed(100 * move, 1)}%"
         if name.startswith(RETURN_PREFIX)
         else f"{name.removeprefix(VOL_PREFIX)} vol {_signed(100 * move, 1)} pts"
-        for name, move in largest.items()
+        for name, move in zip(largest.index, largest, strict=True)
     ]
     return ", ".join(words) or "none"
 

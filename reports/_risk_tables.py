@@ -1,7 +1,6 @@
 """The tables of a risk report. The page, the workbook, the CSV files and the JSON all show these."""
 
 from collections.abc import Callable
-from typing import Any
 
 import pandas as pd
 
@@ -87,7 +86,8 @@ def _contributions(run: RiskRun, count: int) -> pd.DataFrame:
 def _cash_greeks(greeks: pd.DataFrame) -> pd.DataFrame:
     """In currency, so that assets compare: for a 1% move in the spot, and for a point of vol."""
     move = greeks["spot"] / 100
-    scaled = {"delta": ("delta_1pct", move), "gamma": ("gamma_1pct", move**2), "vega": ("vega_1pt", 0.01)}
+    point = pd.Series(0.01, greeks.index)
+    scaled = {"delta": ("delta_1pct", move), "gamma": ("gamma_1pct", move**2), "vega": ("vega_1pt", point)}
     table = greeks[["spot", "delta"]].copy()
     for greek, (name, scale) in scaled.items():
         table[name] = greeks[greek] * scale
@@ -96,6 +96,6 @@ def _cash_greeks(greeks: pd.DataFrame) -> pd.DataFrame:
 
 
 def _settings(run: RiskRun, count: int) -> pd.DataFrame:
-    settings: dict[str, Any] = {"as_of": run._market.as_of, "trades": len(run.trades), "scenarios": count}
+    settings: dict[str, object] = {"as_of": run._market.as_of, "trades": len(run.trades), "scenarios": count}
     settings |= run._settings._asdict()
     return pd.Series(settings, name="value", dtype=object).rename_axis("setting").to_frame()

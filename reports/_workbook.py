@@ -5,11 +5,13 @@ import io
 import math
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xlsxwriter
+from xlsxwriter.format import Format
+from xlsxwriter.worksheet import Worksheet
 
 from reports._page import decimals_for
 
@@ -31,7 +33,7 @@ def workbook_bytes(sheets: Mapping[str, Sheet], banner: Sequence[str]) -> bytes:
     return content.getvalue()
 
 
-def _write_sheet(workbook: Any, name: str, sheet: Sheet, banner: Sequence[str]) -> None:
+def _write_sheet(workbook: xlsxwriter.Workbook, name: str, sheet: Sheet, banner: Sequence[str]) -> None:
     page = workbook.add_worksheet(name)
     page.hide_gridlines(2)
     alarm = workbook.add_format({"bold": True, "font_color": "#B8362F"})
@@ -64,7 +66,7 @@ def _number_format(values: pd.Series, is_percent: bool) -> dict[str, str]:
     return {"num_format": f"#,##0.{'0' * decimals_for(values)}".rstrip(".")}
 
 
-def _write_cell(page: Any, row: int, column: int, value: Any, style: Any) -> None:
+def _write_cell(page: Worksheet, row: int, column: int, value: object, style: Format) -> None:
     if isinstance(value, bool | np.bool_):
         page.write_boolean(row, column, bool(value), style)
     elif value is None or value is pd.NaT or (isinstance(value, numbers.Real) and not math.isfinite(value)):

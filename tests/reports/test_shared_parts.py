@@ -1,5 +1,7 @@
 import csv
 import io
+import itertools
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -64,3 +66,36 @@ def test_a_failed_write_leaves_the_earlier_report_whole(tmp_path):
         "index.html": b"old",
         "a.csv": b"old",
     }
+
+
+@pytest.mark.parametrize("fault", [PermissionError, KeyboardInterrupt])
+@pytest.mark.parametrize("failing", range(11))
+def test_a_fault_at_any_rename_leaves_the_earlier_report_whole(tmp_path, monkeypatch, failing, fault):
+    old = {"index.html": b"old page", "a.csv": b"old a", "b.xlsx": b"old b", "mine.txt": b"the user's"}
+    write_report(tmp_path, old)
+    calls, rename = itertools.count(), Path.replace
+
+    def flaky(path, target):
+        if next(calls) >= failing:
+            raise fault
+        return rename(path, target)
+
+    monkeypatch.setattr(Path, "replace", flaky)
+    with pytest.raises(OSError if fault is PermissionError else fault):
+        write_report(tmp_path, dict.fromkeys(["index.html", "a.csv", "c.csv", "b.xlsx"], b"new"))
+    assert {path.name: path.read_bytes() for path in tmp_path.iterdir()} == old
+
+
+def test_a_folder_in_a_files_place_is_named_and_kept(tmp_path):
+    write_report(tmp_path, {"index.html": b"old"})
+    (tmp_path / "a.csv" / "inner").mkdir(parents=True)
+    with pytest.raises(OSError, match="a.csv"):
+        write_report(tmp_path, {"index.html": b"new", "a.csv": b"new"})
+    assert (tmp_path / "index.html").read_bytes() == b"old"
+    assert {path.name for path in tmp_path.rglob("*")} == {"index.html", "a.csv", "inner"}
+
+
+def test_a_second_report_replaces_the_first_and_leaves_no_drafts(tmp_path):
+    for text in (b"old", b"new"):
+        write_report(tmp_path, {"index.html": text, "a.csv": text})
+    assert [path.read_bytes() for path in tmp_path.iterdir()] == [b"new", b"new"]
