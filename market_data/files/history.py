@@ -6,14 +6,12 @@ import numpy as np
 import pandas as pd
 
 from market_data.checks import asset_names
+from market_data.closes import spacing, warn_of_flaws
 from market_data.errors import InputError, listing, warn
 from market_data.files._history_layout import Series, find_series
 from market_data.files.disk import FilePath
 from market_data.files.tables import ReadOptions, read_table
 from market_data.limits import MAX_ASSETS, MAX_CELLS, MAX_DATES, check_limit
-
-_SPLIT_MOVE = np.log(1.8)  # any move this large, either way
-_THREE_FOR_TWO, _THREE_FOR_TWO_BAND = np.log(2 / 3), 0.015
 
 
 def read_history(
@@ -65,22 +63,14 @@ def joined_history(files: Sequence[tuple[FilePath, ReadOptions]], adjusted: bool
     history = pd.DataFrame(closes, index=pd.DatetimeIndex(pd.to_datetime(dates.astype(str)), name="Date"))
     history = _without_empty_lines(history, where)
     for asset in history:
-        _find_flaws(history[asset], flaws)
+        _note_holes(history[asset], flaws)
     for rule, cases in flaws.items():
         warn(f"{where}: {rule}: {listing(cases)}")
+    warn_of_flaws(history)
     _, gaps = spacing(history.index)
     if gaps.any():
         warn(f"{where}: no return is taken over the gap before {listing(history.index[1:][gaps].date)}")
     return history
-
-
-def spacing(dates: pd.DatetimeIndex) -> tuple[float, np.ndarray]:
-    """Closes a year, and which steps between these dates are too long to be one period."""
-    days = np.diff(dates.to_numpy()) / np.timedelta64(1, "D")
-    usual = float(np.quantile(days, 0.5, method="lower")) if len(days) else 1.0
-    if usual <= 4:
-        return (365.0 if np.mean(dates.day_of_week >= 5) > 0.25 else 252.0), days > 7
-    return round(365.25 / usual) or 365.25 / usual, days > 1.75 * usual
 
 
 def _closes(parts: list[Series], dates: np.ndarray, where: str, flaws: dict[str, list[str]]) -> np.ndarray:
@@ -118,7 +108,7 @@ def _without_empty_lines(history: pd.DataFrame, where: str) -> pd.DataFrame:
     return history.loc[rows, columns]
 
 
-def _find_flaws(closes: pd.Series, flaws: dict[str, list[str]]) -> None:
+def _note_holes(closes: pd.Series, flaws: dict[str, list[str]]) -> None:
     asset, dates = str(closes.name), closes.index.to_numpy().astype("datetime64[D]")
     priced = closes.notna().to_numpy()
     first, last = np.flatnonzero(priced)[[0, -1]]
@@ -128,10 +118,6 @@ def _find_flaws(closes: pd.Series, flaws: dict[str, list[str]]) -> None:
         _note(flaws, "prices that end early stay empty after their last date", asset, [dates[last]])
     holes = dates[first:last][~priced[first:last]]
     _note(flaws, "a date with no price (a holiday or a gap) stays empty", asset, holes)
-    moves = np.diff(np.log(closes.to_numpy()[priced]))
-    jumps = (abs(moves) > _SPLIT_MOVE) | (abs(moves - _THREE_FOR_TWO) < _THREE_FOR_TWO_BAND)
-    rule = "a jump that looks like a split is kept as a return; if it is one, use adjusted closes"
-    _note(flaws, rule, asset, dates[priced][1:][jumps])
 
 
 def _note(flaws: dict[str, list[str]], rule: str, asset: str, dates: Iterable[np.datetime64]) -> None:

@@ -1,20 +1,22 @@
 """A market and scenarios from a history of closes. No price is ever filled in."""
 
-from collections.abc import Sequence
+import datetime as dt
 
 import numpy as np
 import pandas as pd
 
-from market_data.checks import asset_names, whole_number
-from market_data.errors import InputError, listing, suggestion, warn
-from market_data.files.history import spacing
+from market_data.checks import calendar_date, whole_number
+from market_data.closes import checked_history, spacing, warn_of_flaws
+from market_data.errors import InputError, listing, warn
 from market_data.market import Market
 from market_data.types import Curve
 
 _FEW_RETURNS = 20
 
 
-def estimate_market(history: pd.DataFrame, rate: Curve = 0.0, window: int | None = None) -> Market:
+def estimate_market(
+    history: pd.DataFrame, rate: Curve = 0.0, window: int | None = None, *, as_of: dt.date | str | None = None
+) -> Market:
     """The last closes, annualised vols and the correlation of log returns, as of the last date.
 
     Each vol comes from all of its asset's closes. The correlation comes from the dates on which every
@@ -24,13 +26,20 @@ def estimate_market(history: pd.DataFrame, rate: Curve = 0.0, window: int | None
         history: Closes by date, as `read_history` gives them: daily, weekly or monthly.
         rate: The market's rate, which a history of closes cannot tell.
         window: Use only the last `window` returns, that is, `window + 1` rows.
+        as_of: The market's date, in place of the last one. Later closes are not used.
     """
     closes = checked_history(history)
+    day = closes.index[-1].date() if as_of is None else calendar_date(as_of, "as_of")
+    if closes.index[0].date() > day:
+        raise InputError(f"the history starts on {closes.index[0].date()}, after as_of, {day}")
+    closes = closes.loc[: pd.Timestamp(day)]
     if window is not None:
         closes = closes.iloc[-_checked_window(window, len(closes) - 1) - 1 :]
+    warn_of_flaws(closes)
+    _require_shared_dates(closes, 3)
     spots, vols = {}, {}
     gaps: set[pd.Timestamp] = set()
-    for asset in closes:
+    for asset in closes.columns:
         own = closes[asset].dropna()
         returns = _log_returns(own.to_frame(), f"the vol of {asset!r}", gaps)
         spots[asset] = own.iloc[-1]
@@ -40,15 +49,14 @@ def estimate_market(history: pd.DataFrame, rate: Curve = 0.0, window: int | None
     _warn_of_gaps(gaps)
     if len(returns) < _FEW_RETURNS:
         warn(f"the estimates rest on only {len(returns)} returns")
-    stale = closes.columns[closes.iloc[-1].isna()]
-    if len(stale):
-        cases = (f"{asset!r} ({closes[asset].last_valid_index().date()})" for asset in stale)
-        warn(f"no close on {closes.index[-1].date()}, so the spot is an older close: {listing(cases)}")
+    last = {asset: closes[asset].dropna().index[-1].date() for asset in closes.columns}
+    if cases := [f"{asset!r} ({date})" for asset, date in last.items() if date < day]:
+        warn(f"no close on {day}, so the spot is an older close: {listing(cases)}")
     still = closes.columns[returns.std(axis=0) == 0]
     if len(still) and len(spots) > 1:
         raise InputError(f"{listing(map(repr, still))} never moves, so it has no correlation; leave it out")
     correlation = np.corrcoef(returns, rowvar=False) if len(spots) > 1 else None
-    return Market(spots, vols, correlation, rate, as_of=closes.index[-1])
+    return Market(spots, vols, correlation, rate, as_of=day)
 
 
 def historical_scenarios(
@@ -60,7 +68,8 @@ def historical_scenarios(
     `window` keeps the last `window` scenarios.
     """
     days = whole_number(days, "days", 1)
-    closes = checked_history(history, market.assets)
+    closes = known_by(checked_history(history, market.assets), market.as_of)
+    _require_shared_dates(closes, days + 1)
     common = closes.dropna()
     if len(common) <= days:
         raise InputError(
@@ -79,37 +88,20 @@ def historical_scenarios(
     start = common.index[0] if window is None else common.index[ends[0] - days]
     _common_dates(closes if window is None else closes.loc[start:], "the scenarios")
     _warn_of_gaps({date for date in common.index[1:][gaps] if date > start})
+    warn_of_flaws(closes, since=start)
     prices = common.to_numpy()
     spots = prices[ends] / prices[ends - days] * list(market.spots.values())
     return pd.DataFrame(spots, index=common.index[ends], columns=list(market.assets))
 
 
-def checked_history(history: pd.DataFrame, assets: Sequence[str] | None = None) -> pd.DataFrame:
-    """The assets' closes as floats by ascending calendar date, less the dates on which none has one."""
-    if not isinstance(history, pd.DataFrame):
-        raise InputError(f"history must be a DataFrame, not a {type(history).__name__}; see read_history")
-    if history.index.inferred_type not in ("datetime64", "datetime", "date") or history.index.hasnans:
-        raise InputError("history must have a date as the index of every row; see read_history")
-    known = asset_names(history.columns, "history")
-    for asset in assets or ():
-        if asset not in known:
-            raise InputError(f"the history has no asset {asset!r}. {suggestion(asset, known)}")
-    try:
-        closes = history[list(assets or known)].astype(float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"history must hold numbers only: {error}") from None
-    closes.index = pd.DatetimeIndex(closes.index).tz_localize(None).normalize()
-    for date in closes.index[closes.index.duplicated()][:1]:
-        raise InputError(f"history has more than one row for {date.date()}")
-    for row, column in np.argwhere(((closes <= 0) | np.isinf(closes)).to_numpy())[:1]:
-        raise InputError(
-            f"history, {closes.index[row].date()}, {closes.columns[column]!r}: a close must be above zero "
-            f"or NaN, not {closes.iat[row, column]:g}"
-        )
-    closes = closes.dropna(how="all").sort_index()
-    if closes.empty:
-        raise InputError("history has no prices")
-    return closes
+def known_by(history: pd.DataFrame, as_of: dt.date | None, what: str = "history") -> pd.DataFrame:
+    """A checked history less what comes after `as_of`, which nobody knew then."""
+    known = history if as_of is None else history.loc[: pd.Timestamp(as_of)]
+    if known.empty:
+        raise InputError(f"the {what} starts on {history.index[0].date()}, after as_of, {as_of}")
+    if len(known) < len(history):
+        warn(f"left out the {len(history) - len(known):,} date(s) of the {what} after as_of, {as_of}")
+    return known
 
 
 def _checked_window(window: int, available: int) -> int:
@@ -117,6 +109,27 @@ def _checked_window(window: int, available: int) -> int:
     if window > available:
         raise InputError(f"window is {window:,}, but the history has only {available:,} returns")
     return window
+
+
+def _require_shared_dates(closes: pd.DataFrame, least: int) -> None:
+    """Name the columns that leave too few dates with a close of every asset."""
+    priced = closes.notna()
+    if len(closes) < least or priced.all(axis=1).sum() >= least:
+        return
+    shared, odd = np.ones(len(closes), bool), []
+    for asset in priced.sum().sort_values(ascending=False, kind="stable").index:
+        both = shared & priced[asset].to_numpy()
+        if both.sum() >= least:
+            shared = both
+        else:
+            odd.append(asset)
+    # The columns that these never meet are as much the cause.
+    apart = [name for name in closes.columns.drop(odd) if (priced[name] & priced[odd[0]]).sum() < least]
+    raise InputError(
+        f"{listing(map(repr, odd))} and {listing(map(repr, apart)) or 'the other columns'} share no dates, or "
+        f"fewer than the {least} needed. Leave some out, as in history.drop(columns={odd[:6]!r}), or with "
+        "`pricer market --without NAME`"
+    )
 
 
 def _common_dates(closes: pd.DataFrame, use: str) -> pd.DataFrame:
