@@ -1,7 +1,8 @@
 """Our cross against teneva's and PyChebyshev's, on a worst-of put over ten-day scenarios.
 
 All sample the same Monte Carlo function, in log spot on the same box, and a peer may take as many values
-as we did. Each peer tries several settings, and its best error is the one shown.
+as we did. Each peer tries several settings, and its best error is the one counted. Figures are medians
+over seeds, each of which has its own paths and its own random starts.
 """
 
 import math
@@ -20,7 +21,7 @@ from pychebyshev import ChebyshevTT
 import pricer
 from benchmarks._harness import Row, main
 from benchmarks._markets import factor_market
-from market_data import simulate_scenarios
+from market_data import Market, simulate_scenarios
 from pricer.readout import cross as _cross
 from pricer.runtime.threads import thread_count
 from products import WorstOfPut
@@ -30,8 +31,9 @@ HORIZON = 10 / 252
 DEGREE = 8
 RANKS = (4, 8, 12)
 PATHS = 2**19
+SEEDS = 5
 TENEVA_SETTINGS = ((6, False), (8, False), (6, True), (8, True))
-PYCHEBYSHEV_SETTINGS = ((6, 1), (6, 3), (8, 1), (9, 1))  # degree 10 overflows its int64 count at 20 axes
+PYCHEBYSHEV_SETTINGS = ((4, 1), (5, 1), (6, 1), (8, 1))  # degree and sweeps; more would pass our counts
 CHART = Path("out/bench/error-against-time.png")
 
 Function = Callable[[np.ndarray], np.ndarray]
@@ -44,13 +46,13 @@ class Result(NamedTuple):
     values: int
 
 
-def by_teneva(function: Function, box: np.ndarray, budget: int, degree: int, grows: bool) -> Fit:
+def by_teneva(function: Function, box: np.ndarray, seed: int, budget: int, degree: int, grows: bool) -> Fit:
     """Its rank grows from 1, or is the largest at which one sweep there and back fits the budget."""
     rank = 1 if grows else int(math.sqrt(budget / (2 * (len(box) - 1) * degree)))
     info: dict[str, Any] = {}
     train = teneva.cross(
         lambda index: function(teneva.ind_to_poi(index, *box.T, degree, "cheb")),
-        teneva.rand([degree] * len(box), rank, seed=0),
+        teneva.rand([degree] * len(box), rank, seed=seed),
         m=budget,
         dr_min=int(grows),
         dr_max=int(grows),
@@ -61,7 +63,7 @@ def by_teneva(function: Function, box: np.ndarray, budget: int, degree: int, gro
     return lambda points: teneva.func_get(points, series, *box.T), info["m"]
 
 
-def by_pychebyshev(function: Function, box: np.ndarray, degree: int, sweeps: int) -> Fit:
+def by_pychebyshev(function: Function, box: np.ndarray, seed: int, degree: int, sweeps: int) -> Fit:
     """It has no budget to set, and its rank stops at the degree."""
     train = ChebyshevTT(
         lambda point, _: float(function(np.array([point]))[0]),
@@ -73,18 +75,31 @@ def by_pychebyshev(function: Function, box: np.ndarray, degree: int, sweeps: int
     )
     threads = thread_count()
     numba.set_num_threads(1)  # it asks for one point at a time, which one thread prices sooner
-    train.build(verbose=False, seed=0)
+    train.build(verbose=False, seed=seed)
     numba.set_num_threads(threads)
     return train.eval_batch, train.total_build_evals
 
 
-def contest(assets: int) -> tuple[dict[str, list[Result]], float]:
+Contest = tuple[dict[str, list[Result]], float]
+
+
+def contest(assets: int) -> Contest:
     """Each tool's result at each of our ranks, and the sampled function's own largest error."""
     market = factor_market(assets)
     put = WorstOfPut(assets=market.assets, strike=100, maturity=1)
     scenarios = simulate_scenarios(market, HORIZON, 2000, seed=77).to_numpy()
     reference = pricer.price_at(put, market, scenarios, paths=2**24, seed=78).value
-    settings: dict[str, Any] = {"horizon": HORIZON, "method": "cross", "degree": DEGREE, "paths": PATHS}
+    results, noise = zip(
+        *(one_round(put, market, scenarios, reference, seed) for seed in range(SEEDS)), strict=True
+    )
+    medians = {name: np.median([result[name] for result in results], axis=0) for name in results[0]}
+    return {name: [Result(*row) for row in rows] for name, rows in medians.items()}, float(np.median(noise))
+
+
+def one_round(
+    put: WorstOfPut, market: Market, scenarios: np.ndarray, reference: np.ndarray, seed: int
+) -> Contest:
+    settings = {"horizon": HORIZON, "method": "cross", "degree": DEGREE, "paths": PATHS, "seed": seed}
     pricer.compress(put, market, rank=2, **settings)  # loads the kernels
     ours = []
     for rank in RANKS:
@@ -99,7 +114,7 @@ def contest(assets: int) -> tuple[dict[str, list[Result]], float]:
 
     def result(peer: Callable[..., Fit], *arguments: Any) -> Result:
         start = time.perf_counter()
-        fit, values = peer(lambda logs: sampled(np.exp(logs)), box, *arguments)
+        fit, values = peer(lambda logs: sampled(np.exp(logs)), box, seed, *arguments)
         seconds = time.perf_counter() - start
         return Result(np.abs(fit(np.log(scenarios)) - reference).max(), seconds, values)
 
@@ -107,8 +122,9 @@ def contest(assets: int) -> tuple[dict[str, list[Result]], float]:
         "teneva": [result(by_teneva, run.values, *choice) for run in ours for choice in TENEVA_SETTINGS],
         "PyChebyshev": [result(by_pychebyshev, *choice) for choice in PYCHEBYSHEV_SETTINGS],
     }
+    none = Result(math.inf, math.nan, 0)  # no setting takes so few values
     best = {
-        name: [min(tried for tried in results if tried.values <= run.values) for run in ours]
+        name: [min((tried for tried in results if tried.values <= run.values), default=none) for run in ours]
         for name, results in tries.items()
     }
     return {"mps-pricer": ours, **best}, np.abs(sampled(scenarios) - reference).max()
@@ -142,7 +158,7 @@ def run() -> list[Row]:
         for rank, (ours, *peers) in zip(RANKS, zip(*results.values(), strict=True), strict=True):
             ratio = ours.error / min(peers).error
             each = (
-                f"{name} {run.error:.4f} ({run.values:,} values, {run.seconds:.1f} s)"
+                f"{name} {run.error:.4f} ({run.values:,.0f} values, {run.seconds:.1f} s)"
                 for name, run in zip(results, (ours, *peers), strict=True)
             )
             work = f"largest error, {assets} assets, our rank {rank}"

@@ -166,7 +166,7 @@ class Fitter:
         series = to_series(values, range(len(axes))).transpose(order)
         patch = Patch(axes, truncated_train(series, series.shape, 2 * MAX_RANK)[0], order)
         most = self.job.rank or self.job.rank_ceiling
-        return limit_rank(patch, self._samples(most), most) if most else patch
+        return limit_rank(patch, self._samples(most), most)[0] if most else patch
 
     def _rounded(self, patch: Patch, allowance: float) -> Patch:
         job = self.job

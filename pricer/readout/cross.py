@@ -8,21 +8,24 @@ A rough first pass shows which samples make telling right anchors: random ones m
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
 
 import numpy as np
 import scipy.fft
 
 from pricer.readout.cross_anchors import Samples, advance, right_anchors, spanning_rows
+from pricer.readout.cross_rounding import limit_rank
 from pricer.runtime.blas import one_blas_thread
 from pricer.runtime.progress import report_progress
 from pricer.surface import Axis, Patch, SurfaceError
 
-LEFT_ANCHORS, RIGHT_ANCHORS = 2, 3  # for each unit of rank
+# A pass keeps spare directions, and rounding then picks the best: it knows both sides of a bond, where
+# a pass sees the right side only at its anchors. That buys more accuracy than further anchors do.
+_SPARE_RANK = 2
+_LEFT_ANCHORS, _RIGHT_ANCHORS = 1.3, 1.15  # for each direction kept
 MAX_BLOCK_POINTS = 2**24
 MAX_DEGREE = 2**10
-_FEWEST_RIGHT_ANCHORS = 12
 _GUIDED = 0.75  # of the right anchors; the rest are random, to catch what the guide missed
 _NEGLIGIBLE = 1e-12  # of the largest singular value
 _BATCH_NUMBERS = 2**22
@@ -76,10 +79,12 @@ def cross(
         samples = _everywhere(axes, sample_count(max(bond_limits(degrees, rank))), rng)
     evaluations = 0
     if guide is None and len(axes) > 1:
-        rough = _one_pass(function, axes, order, degrees, (rank + 1) // 2, samples, None, rng)
-        guide, evaluations = rough.patch, rough.evaluations
-    result = _one_pass(function, axes, order, degrees, rank, samples, guide, rng)
-    return replace(result, evaluations=evaluations + result.evaluations)
+        guide, _, evaluations = _one_pass(function, axes, order, degrees, rank // 2 + 1, samples, None, rng)
+    patch, cut_off, taken = _one_pass(function, axes, order, degrees, rank + _SPARE_RANK, samples, guide, rng)
+    if max(patch.ranks, default=1) > rank:
+        patch, rounded_off = limit_rank(patch, samples, rank)
+        cut_off = np.hypot(cut_off, rounded_off).tolist()
+    return Cross(patch, _why_stopped(cut_off, bond_limits(degrees, rank), rank), evaluations + taken)
 
 
 def _one_pass(
@@ -91,7 +96,8 @@ def _one_pass(
     samples: Samples,
     guide: Patch | None,
     rng: np.random.Generator,
-) -> Cross:
+) -> tuple[Patch, list[float], int]:
+    """The fit, the share of the function's norm that each bond left out, and the count of values."""
     points, weights = samples.points[:, order], samples.weights
     limits = bond_limits(degrees, rank)
     right_rows = [rng.permutation(len(points))[: _right_count(limit)] for limit in limits[:-1]]
@@ -102,7 +108,7 @@ def _one_pass(
     left_functions, left_rows = weights[:, None], np.array([weights.argmax()])
     right_rows.append(left_rows)  # the last core has no axes to its right: any one row serves
 
-    cores, evaluations, cut_off = [], 0, [0.0]
+    cores, evaluations, cut_off = [], 0, []
     for place, (index, degree, rows) in enumerate(zip(order, degrees, right_rows, strict=True)):
         left, right = points[left_rows, :place], points[rows, place + 1 :]
         values = fibres(function, left, axes[index].nodes(degree), right, order)
@@ -114,11 +120,11 @@ def _one_pass(
             on_samples = advance(left_functions, core, axes[index].functions(points[:, place], degree))
             mixing, lost = _leading_directions(on_samples, limits[place])
             core, left_functions = core @ mixing, on_samples @ mixing
-            left_rows = spanning_rows(left_functions, LEFT_ANCHORS * mixing.shape[1])
+            left_rows = spanning_rows(left_functions, _left_count(mixing.shape[1]))
             cut_off.append(lost)
         cores.append(core)
         report_progress("Sampling the cross", place + 1, len(axes))
-    return Cross(Patch(axes, cores, order), _why_stopped(cut_off, limits, rank), evaluations)
+    return Patch(axes, cores, order), cut_off, evaluations
 
 
 def _everywhere(axes: Sequence[Axis], count: int, rng: np.random.Generator) -> Samples:
@@ -142,8 +148,8 @@ def bond_limits(degrees: Sequence[int], rank: int) -> list[int]:
 
 def block_sizes(degrees: Sequence[int], rank: int) -> list[int]:
     """The most values that a pass takes for each core; `degrees` are in the cores' order."""
-    limits = bond_limits(degrees, rank)
-    lefts = [1, *(LEFT_ANCHORS * limit for limit in limits[:-1])]
+    limits = bond_limits(degrees, rank + _SPARE_RANK)
+    lefts = [1, *map(_left_count, limits[:-1])]
     rights = [*map(_right_count, limits[:-1]), 1]
     return [math.prod(sizes) for sizes in zip(lefts, degrees, rights, strict=True)]
 
@@ -155,7 +161,11 @@ def check_cross(degrees: Sequence[int], rank: int) -> None:
             f"degree={max(degrees)} is past the cross's limit: use degree={MAX_DEGREE} or less"
         )
     if (largest := max(block_sizes(degrees, rank))) > MAX_BLOCK_POINTS:
-        most = math.isqrt(MAX_BLOCK_POINTS // (LEFT_ANCHORS * RIGHT_ANCHORS * max(degrees)))
+        most = (
+            int(math.sqrt(MAX_BLOCK_POINTS / (_LEFT_ANCHORS * _RIGHT_ANCHORS * max(degrees))))
+            - _SPARE_RANK
+            - 1
+        )
         raise SurfaceError(
             f"rank={rank} needs blocks of {largest:,} points, too large for memory "
             f"(the limit is {MAX_BLOCK_POINTS:,}): use rank={most} or less"
@@ -198,8 +208,12 @@ def to_series(values: np.ndarray, dimensions: Sequence[int]) -> np.ndarray:
     return series
 
 
-def _right_count(limit: int) -> int:
-    return max(RIGHT_ANCHORS * limit, _FEWEST_RIGHT_ANCHORS)
+def _left_count(directions: int) -> int:
+    return math.ceil(_LEFT_ANCHORS * directions)
+
+
+def _right_count(directions: int) -> int:
+    return math.ceil(_RIGHT_ANCHORS * directions)
 
 
 def _join(left: np.ndarray, right: np.ndarray) -> np.ndarray:
@@ -218,8 +232,8 @@ def _leading_directions(on_samples: np.ndarray, limit: int) -> tuple[np.ndarray,
 
 
 def _why_stopped(cut_off: Sequence[float], limits: Sequence[int], rank: int) -> str:
-    bond = int(np.argmax(cut_off))
-    if cut_off[bond] == 0:
+    if not any(cut_off):
         return "converged: more rank would add nothing on the points sampled"
-    limit = "rank" if limits[bond - 1] == rank else "degree"
-    return f"{limit} limit: bond {bond} left out {cut_off[bond]:.1e} of the function's norm"
+    bond = int(np.argmax(cut_off))
+    limit = "rank" if limits[bond] == rank else "degree"
+    return f"{limit} limit: bond {bond + 1} left out {cut_off[bond]:.1e} of the function's norm"

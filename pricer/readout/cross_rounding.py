@@ -37,9 +37,12 @@ def round_patch(
     return best
 
 
-def limit_rank(patch: Patch, samples: Samples, rank: int) -> Patch:
-    """`patch` with only the `rank` directions of each bond that are largest on `samples`."""
-    return Patch(patch.axes, [core[:rank, :, :rank] for core in _ranked(patch, samples)[0]], patch.order)
+def limit_rank(patch: Patch, samples: Samples, rank: int) -> tuple[Patch, list[float]]:
+    """`patch` with only the `rank` directions of each bond that are largest on `samples`, and the share
+    of its norm that each bond loses."""
+    train, bond_sizes, _ = _ranked(patch, samples)
+    lost = [float(np.linalg.norm(sizes[rank:] / (sizes[0] or 1.0))) for sizes in bond_sizes]
+    return Patch(patch.axes, [core[:rank, :, :rank] for core in train], patch.order), lost
 
 
 def _count_above(sizes: np.ndarray, threshold: float) -> int:

@@ -108,7 +108,7 @@ def test_rounding_drops_just_what_the_allowance_covers():
         assert rounded.ranks == (rank,) * 4
         assert max(rounded.degrees) < 16
         assert largest_error(rounded, wave_and_ripple, fresh) < 1.5 * allowance
-    assert largest_error(limit_rank(patch, samples, 2), wave, fresh) < 5e-5
+    assert largest_error(limit_rank(patch, samples, 2)[0], wave, fresh) < 5e-5
 
 
 def test_spanning_rows_find_the_few_rows_that_carry_a_direction():
