@@ -1,12 +1,15 @@
 """The commands that write input files: `template` and `market`."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from pricer_cli import _options as options
 from pricer_cli._terminal import note, say, show
+
+if TYPE_CHECKING:
+    from pricer_cli._inputs import Reader
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _MARKET_FILE = Path("market.toml")
@@ -38,6 +41,7 @@ def template(
     say("\n".join(f"Wrote {target}" for target in targets))
 
 
+@options.reads_files()
 def market(
     history: Annotated[
         list[Path],
@@ -54,11 +58,8 @@ def market(
     window: options.Window = None,
     style: options.Style = options.Format.table,
     unadjusted: options.Unadjusted = False,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    separator: options.Separator = None,
-    decimal: options.Decimal = None,
-    dayfirst: options.DayFirst = None,
+    *,
+    reader: "Reader",
 ) -> None:
     """Estimate a market from price histories.
 
@@ -71,9 +72,9 @@ def market(
     import pandas as pd
 
     from market_data import InputError, estimate_market, write_market
-    from pricer_cli._inputs import Reader, check_file
+    from pricer_cli._inputs import check_file
 
-    closes = Reader(sheet, encoding, separator, decimal, dayfirst).history(history, not unadjusted)
+    closes = reader.history(history, not unadjusted)
     estimate = estimate_market(closes, rate, window)
     if out is None and _MARKET_FILE.exists():
         raise InputError(f"{_MARKET_FILE} exists already; to replace it, pass --out {_MARKET_FILE}")

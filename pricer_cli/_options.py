@@ -2,9 +2,11 @@
 
 import math
 import re
+from collections.abc import Callable
 from enum import StrEnum
+from inspect import Parameter, Signature, signature
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -98,17 +100,54 @@ Repair = Annotated[
         "--repair-correlation", help="Use the nearest valid correlation matrix, and say how far it moved."
     ),
 ]
-Sheet = Annotated[
-    str | None,
-    typer.Option(metavar="NAME", help="The sheet of every workbook. For one file alone, write FILE#NAME."),
-]
-Encoding = Annotated[str | None, typer.Option(metavar="NAME", help="The files' code page, such as cp1250.")]
-Separator = Annotated[str | None, typer.Option(metavar="CHAR", help="Between cells, such as ';' or 'tab'.")]
-Decimal = Annotated[
-    str | None, typer.Option(metavar="[.|,]", help="The decimal mark, where 1.234 could be either.")
-]
-DayFirst = Annotated[
-    bool | None,
-    typer.Option("--dayfirst/--monthfirst", help="How to read 01/02/2024, where a file does not show it."),
-]
 Unadjusted = Annotated[bool, typer.Option("--unadjusted", help="Take the plain close where a file has both.")]
+
+_FILE_OPTIONS = {
+    "sheet": Annotated[
+        str | None,
+        typer.Option(
+            metavar="NAME", help="The sheet of every workbook. For one file alone, write FILE#NAME."
+        ),
+    ],
+    "encoding": Annotated[
+        str | None, typer.Option(metavar="NAME", help="The files' code page, such as cp1250.")
+    ],
+    "separator": Annotated[
+        str | None, typer.Option(metavar="CHAR", help="Between cells, such as ';' or 'tab'.")
+    ],
+    "decimal": Annotated[
+        str | None, typer.Option(metavar="[.|,]", help="The decimal mark, where 1.234 could be either.")
+    ],
+    "dayfirst": Annotated[
+        bool | None,
+        typer.Option(
+            "--dayfirst/--monthfirst", help="How to read 01/02/2024, where a file does not show it."
+        ),
+    ],
+}
+
+Command = Callable[..., None]
+
+
+def reads_files(*, dates: bool = True) -> Callable[[Command], Command]:
+    """Gives a command the options that settle an ambiguous file. It gets them as its argument `reader`."""
+    added = [
+        Parameter(name, Parameter.KEYWORD_ONLY, default=None, annotation=option)
+        for name, option in _FILE_OPTIONS.items()
+        if dates or name != "dayfirst"
+    ]
+
+    def decorate(command: Command) -> Command:
+        def with_reader(**given: Any) -> None:
+            from pricer_cli._inputs import Reader
+
+            reader = Reader(**{option.name: given.pop(option.name) for option in added})
+            command(**given, reader=reader)
+
+        own = [option for option in signature(command).parameters.values() if option.name != "reader"]
+        with_reader.__name__, with_reader.__doc__ = command.__name__, command.__doc__
+        vars(with_reader)["__signature__"] = Signature([*own, *added])
+        with_reader.__annotations__ = {option.name: option.annotation for option in (*own, *added)}
+        return with_reader
+
+    return decorate

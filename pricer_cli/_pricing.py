@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from market_data import Market
+    from pricer_cli._inputs import Reader
     from products import Product
 
 Method = StrEnum("Method", ["auto", "cross", "svd", "circuit"])
@@ -21,6 +22,7 @@ Basis = StrEnum("Basis", ["chebyshev", "cosine"])
 Outside = StrEnum("Outside", ["raise", "nan", "clip"])
 
 
+@options.reads_files()
 def price(
     book: options.Book,
     market_file: options.MarketFile,
@@ -33,11 +35,8 @@ def price(
     style: options.Style = options.Format.table,
     closes: options.Closes = None,
     repair: options.Repair = False,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    separator: options.Separator = None,
-    decimal: options.Decimal = None,
-    dayfirst: options.DayFirst = None,
+    *,
+    reader: "Reader",
 ) -> None:
     """Price a book by Monte Carlo, with standard errors.
 
@@ -48,9 +47,8 @@ def price(
       pricer price book.csv --market market.toml --greeks --format csv
     """
     import pricer
-    from pricer_cli._inputs import Reader, warn_of_ended
+    from pricer_cli._inputs import warn_of_ended
 
-    reader = Reader(sheet, encoding, separator, decimal, dayfirst)
     market = reader.market(market_file, repair)
     trades = reader.book(book, market, closes)
     warn_of_ended(trades, market)
@@ -60,6 +58,7 @@ def price(
     show(table, style)
 
 
+@options.reads_files()
 def compress(
     book: options.Book,
     market_file: options.MarketFile,
@@ -93,11 +92,8 @@ def compress(
     style: options.Style = options.Format.table,
     closes: options.Closes = None,
     repair: options.Repair = False,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    separator: options.Separator = None,
-    decimal: options.Decimal = None,
-    dayfirst: options.DayFirst = None,
+    *,
+    reader: "Reader",
 ) -> None:
     """Compress a trade's price into a validated surface.
 
@@ -112,9 +108,8 @@ def compress(
 
     import pricer
     import reports
-    from pricer_cli._inputs import Reader, check_file, check_folder, refuse_unused
+    from pricer_cli._inputs import check_file, check_folder, refuse_unused
 
-    reader = Reader(sheet, encoding, separator, decimal, dayfirst)
     market = reader.market(market_file, repair)
     trade, product = _chosen(reader.book(book, market, closes), trade)
     scenarios = None
@@ -150,6 +145,7 @@ def compress(
     show(pd.DataFrame([figures], index=pd.Index([trade], name="id")), style)
 
 
+@options.reads_files(dates=False)
 def evaluate(
     surface_file: Annotated[
         Path, typer.Argument(metavar="SURFACE", help="A file from `pricer compress`.", show_default=False)
@@ -167,10 +163,8 @@ def evaluate(
         "raise"
     ],
     style: options.Style = options.Format.table,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    separator: options.Separator = None,
-    decimal: options.Decimal = None,
+    *,
+    reader: "Reader",
 ) -> None:
     """Evaluate a saved surface at the points in a file.
 
@@ -181,10 +175,9 @@ def evaluate(
     import pandas as pd
 
     import pricer
-    from pricer_cli._inputs import Reader
 
     surface = pricer.load_surface(surface_file)
-    points = Reader(sheet, encoding, separator, decimal).points(points_file, surface.axes)
+    points = reader.points(points_file, surface.axes)
     values = pd.DataFrame({"value": surface(points, outside.value)}, index=points.index)
     if greeks:
         names = [f"vega:{axis[4:]}" if axis.startswith("vol:") else f"delta:{axis}" for axis in surface.axes]

@@ -11,11 +11,13 @@ from pricer_cli._terminal import BAD_INPUT, note, progress, say, show
 
 if TYPE_CHECKING:
     from pricer import RiskRun
+    from pricer_cli._inputs import Reader
 
 Method = StrEnum("Method", ["auto", "surface", "mc"])
 TEN_DAYS = 10 / options.TRADING_DAYS
 
 
+@options.reads_files()
 def risk(
     book: options.Book,
     market_file: options.MarketFile,
@@ -57,11 +59,8 @@ def risk(
     closes: options.Closes = None,
     unadjusted: options.Unadjusted = False,
     repair: options.Repair = False,
-    sheet: options.Sheet = None,
-    encoding: options.Encoding = None,
-    separator: options.Separator = None,
-    decimal: options.Decimal = None,
-    dayfirst: options.DayFirst = None,
+    *,
+    reader: "Reader",
 ) -> None:
     """Revalue a book over scenarios: P&L, VaR and ES.
 
@@ -77,7 +76,7 @@ def risk(
     import reports
     from market_data import InputError, historical_scenarios, simulate_scenarios
     from pricer.risk import open_client
-    from pricer_cli._inputs import Reader, check_folder, refuse_unused, warn_of_ended
+    from pricer_cli._inputs import check_folder, refuse_unused, warn_of_ended
 
     if sum(source is not None for source in (history or None, scenario_file, simulate)) != 1:
         raise InputError("give exactly one of --history, --scenarios and --simulate")
@@ -88,7 +87,6 @@ def risk(
     if simulate is None:
         refuse_unused("--simulate", {"--horizon": horizon})
 
-    reader = Reader(sheet, encoding, separator, decimal, dayfirst)
     market = reader.market(market_file, repair)
     trades = reader.book(book, market, closes)
     warn_of_ended(trades, market)

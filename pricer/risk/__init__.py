@@ -1,8 +1,20 @@
 """Revaluing a book over scenarios: P&L, its measures, and the evidence for it."""
 
-from pricer.risk._evidence import Evidence
+from pricer.risk._evidence import WORST_SCENARIOS, Evidence
 from pricer.risk._revalue import revalue
-from pricer.risk._run import IncompleteRunError, RiskRun
+from pricer.risk._run import RETURN_PREFIX, IncompleteRunError, RiskRun
+from pricer.risk._sensitivities import ALL_SPOTS, ALL_VOLS, for_each_trade
 from pricer.risk._workers import open_client
 
-__all__ = ["Evidence", "IncompleteRunError", "RiskRun", "open_client", "revalue"]
+__all__ = [
+    "ALL_SPOTS",
+    "ALL_VOLS",
+    "RETURN_PREFIX",
+    "WORST_SCENARIOS",
+    "Evidence",
+    "IncompleteRunError",
+    "RiskRun",
+    "for_each_trade",
+    "open_client",
+    "revalue",
+]
