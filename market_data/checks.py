@@ -5,8 +5,8 @@ import math
 import numbers
 from collections import Counter
 from collections.abc import Iterable
+from contextlib import suppress
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,7 @@ from market_data.errors import InputError, listing
 VOL_PREFIX = "vol:"
 
 
-def finite_number(value: Any, what: str) -> float:
+def finite_number(value: object, what: str) -> float:
     # NumPy counts a time span as an integer, which would read 3 months as 3 years.
     if isinstance(value, bool | np.bool_ | np.timedelta64) or not isinstance(value, numbers.Real | Decimal):
         raise InputError(f"{what} must be a number, not {value!r}")
@@ -29,31 +29,34 @@ def finite_number(value: Any, what: str) -> float:
     return number
 
 
-def whole_number(value: Any, what: str, least: int) -> int:
-    exact = isinstance(value, numbers.Integral) and not isinstance(value, bool)
-    if not (exact or finite_number(value, what).is_integer()) or value < least:
+def whole_number(value: object, what: str, least: int) -> int:
+    if isinstance(value, numbers.Integral) and not isinstance(value, bool | np.timedelta64):
+        number: float = int(value)
+    else:
+        number = finite_number(value, what)
+    if number != int(number) or number < least:
         raise InputError(f"{what} must be a whole number of at least {least}, not {value!r}")
-    return int(value)
+    return int(number)
 
 
-def calendar_date(value: Any, what: str) -> dt.date:
+def calendar_date(value: object, what: str) -> dt.date:
     if isinstance(value, np.datetime64):
         value = pd.Timestamp(value)
     if isinstance(value, dt.date) and value is not pd.NaT:
         return dt.date(value.year, value.month, value.day)
-    try:
-        return dt.date.fromisoformat(value)
-    except (TypeError, ValueError):
-        raise InputError(f"{what} must be a date such as 2025-01-31, not {value!r}") from None
+    if isinstance(value, str):
+        with suppress(ValueError):
+            return dt.date.fromisoformat(value)
+    raise InputError(f"{what} must be a date such as 2025-01-31, not {value!r}")
 
 
-def refuse_repeats(names: Iterable[Any], what: str) -> None:
+def refuse_repeats(names: Iterable[object], what: str) -> None:
     repeated = [name for name, count in Counter(names).items() if count > 1]
     if repeated:
         raise InputError(f"{what}: {listing(map(repr, repeated))} is repeated")
 
 
-def asset_names(names: Iterable[Any], what: str) -> tuple[str, ...]:
+def asset_names(names: Iterable[object], what: str) -> tuple[str, ...]:
     names = tuple(names)
     for name in names:
         if not isinstance(name, str) or not name.strip():

@@ -1,20 +1,22 @@
 """Checking a correlation matrix, and repairing one on request."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import overload
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from market_data.checks import finite_number, refuse_repeats
 from market_data.errors import InputError, listing, suggestion, warn
 from market_data.limits import MAX_ASSETS, check_limit
+from market_data.types import Floats
 
 ROUNDING = 1e-9
 _MAX_PROJECTIONS = 2_000
 
 
-def checked_correlation(correlation: Any, assets: Sequence[str]) -> np.ndarray:
+def checked_correlation(correlation: object, assets: Sequence[str]) -> Floats:
     """A valid matrix in the order of `assets`, from a number, a matrix or a labelled DataFrame."""
     count = len(assets)
     if correlation is None:
@@ -44,7 +46,7 @@ def checked_correlation(correlation: Any, assets: Sequence[str]) -> np.ndarray:
     return matrix
 
 
-def well_formed(matrix: np.ndarray, names: Sequence[Any]) -> np.ndarray:
+def well_formed(matrix: Floats, names: Sequence[object]) -> Floats:
     """`matrix` without its rounding, once it is finite, symmetric, in range and has a unit diagonal."""
     _check_symmetric(matrix, names)
     for i in np.flatnonzero(abs(matrix.diagonal() - 1) > ROUNDING)[:1]:
@@ -59,33 +61,43 @@ def well_formed(matrix: np.ndarray, names: Sequence[Any]) -> np.ndarray:
     return matrix
 
 
-def nearest_correlation(matrix: Any) -> Any:
+@overload
+def nearest_correlation(matrix: pd.DataFrame) -> pd.DataFrame: ...
+@overload
+def nearest_correlation(matrix: ArrayLike) -> Floats: ...
+def nearest_correlation(matrix: pd.DataFrame | ArrayLike) -> pd.DataFrame | Floats:
     """The valid correlation matrix nearest to a symmetric `matrix`, in the Frobenius norm.
 
     Alternating projections with Dykstra's correction (Higham 2002, "Computing the nearest correlation
     matrix"). A DataFrame keeps its labels; anything else gives an array. If the matrix moves, a
     `DataWarning` says how far.
     """
-    labelled = isinstance(matrix, pd.DataFrame)
-    given = _numbers(_aligned(matrix, list(matrix.columns)) if labelled else matrix)
+    labels = list(matrix.columns) if isinstance(matrix, pd.DataFrame) else []
+    given = _numbers(_aligned(matrix, labels) if isinstance(matrix, pd.DataFrame) else matrix)
     if given.ndim != 2 or given.shape[0] != given.shape[1] or not given.size:
         raise InputError(f"a correlation matrix must be square, not of shape {given.shape}")
     check_limit(len(given), MAX_ASSETS, "assets", "correlation")
-    names = list(matrix.columns) if labelled else list(range(len(given)))
+    names: Sequence[object] = labels or range(len(given))
     _check_symmetric(given, names)
     nearest = given
     if np.linalg.eigvalsh(given)[0] < -ROUNDING or abs(given.diagonal() - 1).max() > ROUNDING:
         nearest = _project(given)
         moved = abs(nearest - given)
-        i, j = np.unravel_index(moved.argmax(), moved.shape)
+        i, j = divmod(int(moved.argmax()), len(moved))
         warn(
             f"correlation repaired: it moved by {np.linalg.norm(moved):.4g} in the Frobenius norm, most "
             f"for {names[i]!r} and {names[j]!r}, from {given[i, j]:.4g} to {nearest[i, j]:.4g}"
         )
-    return pd.DataFrame(nearest, index=names, columns=names) if labelled else nearest
+    return pd.DataFrame(nearest, index=labels, columns=labels) if labels else nearest
 
 
-def _project(given: np.ndarray) -> np.ndarray:
+def shifted_correlation(matrix: Floats, shift: float) -> Floats:
+    """Above 0, that share of the way to all ones; below 0, to the identity. Either way it stays valid."""
+    target = np.ones_like(matrix) if shift > 0 else np.eye(len(matrix))
+    return matrix + abs(shift) * (target - matrix)
+
+
+def _project(given: Floats) -> Floats:
     unit_diagonal = (given + given.T) / 2
     correction = np.zeros_like(given)
     for _ in range(_MAX_PROJECTIONS):
@@ -104,7 +116,7 @@ def _project(given: np.ndarray) -> np.ndarray:
     return well_formed(semidefinite / np.outer(scale, scale), range(len(given)))
 
 
-def _check_symmetric(matrix: np.ndarray, names: Sequence[Any]) -> None:
+def _check_symmetric(matrix: Floats, names: Sequence[object]) -> None:
     for i, j in np.argwhere(~np.isfinite(matrix))[:1]:
         raise InputError(f"the correlation of {names[i]!r} and {names[j]!r} is missing ({matrix[i, j]})")
     for i, j in np.argwhere(abs(matrix - matrix.T) > ROUNDING)[:1]:
@@ -114,7 +126,7 @@ def _check_symmetric(matrix: np.ndarray, names: Sequence[Any]) -> None:
         )
 
 
-def _aligned(frame: pd.DataFrame, assets: Sequence[Any]) -> pd.DataFrame:
+def _aligned(frame: pd.DataFrame, assets: Sequence[str]) -> pd.DataFrame:
     for side, labels in (("row", frame.index), ("column", frame.columns)):
         refuse_repeats(labels, f"the correlation's {side}s")
         missing = [asset for asset in assets if asset not in labels]
@@ -124,7 +136,7 @@ def _aligned(frame: pd.DataFrame, assets: Sequence[Any]) -> pd.DataFrame:
     return frame.loc[list(assets), list(assets)]
 
 
-def _numbers(matrix: Any) -> np.ndarray:
+def _numbers(matrix: object) -> Floats:
     try:
         return np.array(matrix, dtype=float)
     except (TypeError, ValueError, OverflowError):

@@ -1,7 +1,7 @@
 """Errors and warnings about users' input, and the helpers that word them."""
 
 import difflib
-import sys
+import inspect
 import warnings
 from collections.abc import Iterable
 from types import FrameType
@@ -19,7 +19,7 @@ class DataWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `DataWarning` that points at the user's own line."""
-    frame: FrameType | None = sys._getframe()
+    frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_PACKAGES:
         frame, level = frame.f_back, level + 1

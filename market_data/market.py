@@ -1,33 +1,39 @@
 """The market that trades are priced in."""
 
 import datetime as dt
-from collections.abc import Callable, Iterable, Mapping
-from typing import Any
+import html
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
-from market_data.checks import asset_names, calendar_date
-from market_data.correlation import checked_correlation
-from market_data.errors import InputError, listing, suggestion
-from market_data.limits import MAX_ASSETS, check_limit
-from market_data.quotes import FrozenMap, checked_rate, checked_spot, checked_vol
-from market_data.types import Curve
-
-_FIELDS = ("spots", "vols", "correlation", "rate", "dividend_yields", "as_of")
+from market_data.checks import asset_names
+from market_data.currency import Currency
+from market_data.errors import InputError, suggestion
+from market_data.fields import MarketFields, checked_fields, forwards_of
+from market_data.moves import Scenario, moved, scenario_moves, selected
+from market_data.tenors import checked_time, curve_text, years_to
+from market_data.types import Curve, Time
 
 
 class Market:
-    """Spots, vols, correlation, rate and dividend yields in one currency. Immutable.
+    """Spots, vols, correlation, rates, dividends, currencies and calendars. Immutable.
 
     Args:
-        spots: Price by asset name. Its order is the order of `assets`.
+        spots: Price by asset name, in the asset's own currency. Its order is the order of `assets`.
         vols: Implied vol by asset, as a decimal: a number, or `{years: vol}`.
         correlation: One number for every pair, a matrix in the order of `spots`, or a labelled
             DataFrame, which may hold other assets too. Needed for two or more assets.
-        rate: Continuously compounded: a number, or `{years: zero rate}`.
+        rate: Of the market's own currency, continuously compounded: a number, or `{years: zero rate}`.
         dividend_yields: Continuously compounded, by asset, each like `rate`. An asset left out pays none.
         as_of: The date that dated trades count their time from.
+        dividends: Cash dividends by asset, `{ex-date or years: amount}`, beside any yield. They stay fixed
+            when the spot moves. One that goes ex on or before `as_of` is already out of the spot.
+        currency: The code of the market's own currency, in which every value is given.
+        foreign: A `Currency` for each other code.
+        asset_currencies: The code of each asset's currency. An asset left out is in the market's.
+        calendars: The code of each asset's exchange, such as "XNYS". An asset left out trades on weekdays.
 
     Curves are linear in rate x time and in total variance, and keep their first and last quote
     outside their tenors.
@@ -39,140 +45,171 @@ class Market:
     ('A', 'B')
     """
 
-    __slots__ = ("_as_of", "_correlation", "_dividend_yields", "_rate", "_spots", "_vols")
+    __slots__ = ("_fields",)
 
     def __init__(
         self,
         spots: Mapping[str, float],
         vols: Mapping[str, Curve],
-        correlation: Any = None,
+        correlation: ArrayLike | pd.DataFrame | None = None,
         rate: Curve = 0.0,
         dividend_yields: Mapping[str, Curve] | None = None,
         as_of: dt.date | str | None = None,
+        *,
+        dividends: Mapping[str, Mapping[Time, float] | Mapping[str, float]] | None = None,
+        currency: str | None = None,
+        foreign: Mapping[str, Currency] | None = None,
+        asset_currencies: Mapping[str, str] | None = None,
+        calendars: Mapping[str, str] | None = None,
     ) -> None:
-        assets = _names(spots, "spots")
-        if not assets:
-            raise InputError("spots is empty: a market needs at least one asset")
-        check_limit(len(assets), MAX_ASSETS, "assets", "market")
-        self._spots = _by_asset(spots, assets, "spots", "spot", checked_spot)
-        self._vols = _by_asset(vols, assets, "vols", "vol", checked_vol)
-        self._correlation = checked_correlation(correlation, assets)
-        self._rate = checked_rate(rate, "rate")
-        yields = {} if dividend_yields is None else dividend_yields
-        self._dividend_yields = _by_asset(
-            yields, assets, "dividend_yields", "dividend yield", checked_rate, default=0.0
+        self._fields = checked_fields(
+            {
+                "spots": spots,
+                "vols": vols,
+                "correlation": correlation,
+                "rate": rate,
+                "dividend_yields": dividend_yields,
+                "as_of": as_of,
+                "dividends": dividends,
+                "currency": currency,
+                "foreign": foreign,
+                "asset_currencies": asset_currencies,
+                "calendars": calendars,
+            }
         )
-        self._as_of = None if as_of is None else calendar_date(as_of, "as_of")
 
     @property
     def assets(self) -> tuple[str, ...]:
-        return tuple(self._spots)
+        return tuple(self._fields.spots)
 
     @property
     def spots(self) -> Mapping[str, float]:
-        return self._spots
+        return self._fields.spots
 
     @property
     def vols(self) -> Mapping[str, Curve]:
-        return self._vols
+        return self._fields.vols
 
     @property
     def correlation(self) -> pd.DataFrame:
         """A labelled copy of the matrix."""
         labels = pd.Index(self.assets)
-        return pd.DataFrame(self._correlation, index=labels, columns=labels, copy=True)
+        return pd.DataFrame(self._fields.correlation, index=labels, columns=labels, copy=True)
 
     @property
     def rate(self) -> Curve:
-        return self._rate
+        return self._fields.rate
 
     @property
     def dividend_yields(self) -> Mapping[str, Curve]:
-        return self._dividend_yields
+        return self._fields.dividend_yields
 
     @property
     def as_of(self) -> dt.date | None:
-        return self._as_of
+        return self._fields.as_of
+
+    @property
+    def dividends(self) -> Mapping[str, Mapping[Time, float]]:
+        return self._fields.dividends
+
+    @property
+    def currency(self) -> str | None:
+        return self._fields.currency
+
+    @property
+    def foreign(self) -> Mapping[str, Currency]:
+        return self._fields.foreign
+
+    @property
+    def asset_currencies(self) -> Mapping[str, str]:
+        return self._fields.asset_currencies
+
+    @property
+    def calendars(self) -> Mapping[str, str]:
+        return self._fields.calendars
 
     def select(self, assets: Iterable[str]) -> "Market":
         """The market of these assets alone, in this order."""
         names = asset_names([assets] if isinstance(assets, str) else assets, "assets")
-        position = {asset: i for i, asset in enumerate(self._spots)}
-        for name in names:
-            if name not in position:
-                raise InputError(f"the market has no asset {name!r}. {suggestion(name, position)}")
-        rows = [position[name] for name in names]
-        return Market(
-            {name: self._spots[name] for name in names},
-            {name: self._vols[name] for name in names},
-            self._correlation[np.ix_(rows, rows)],
-            self._rate,
-            {name: self._dividend_yields[name] for name in names},
-            self._as_of,
-        )
+        return self._holding(selected(self._fields, names))
 
-    def replace(self, **fields: Any) -> "Market":
+    def replace(self, **fields: object) -> "Market":
         """A new market with these whole fields changed, such as `market.replace(rate=0.04)`."""
+        held = vars(self._fields)
         for name in fields:
-            if name not in _FIELDS:
-                raise InputError(f"a market has no field {name!r}. {suggestion(name, _FIELDS)}")
-        return Market(**{name: getattr(self, name) for name in _FIELDS} | fields)
+            if name not in held:
+                raise InputError(f"a market has no field {name!r}. {suggestion(name, held)}")
+        return self._holding(checked_fields(held | fields, self.vols))
+
+    def under(self, scenario: Scenario) -> "Market":
+        """The market in one scenario: a row of a scenario table, or a mapping of some of its columns.
+
+        `NAME` is a spot and `fx:CCY` an exchange rate. `vol:NAME`, `rate` and `rate:CCY` shift every quote of
+        a vol or a zero curve. `correlation`, from -1 to 1, moves the matrix that share of the way to all
+        ones or, below zero, to the identity. What the scenario does not name stays as it is.
+
+        >>> Market({"A": 100}, {"A": 0.25}).under({"A": 80, "vol:A": 0.25}).vols
+        {'A': 0.5}
+        """
+        return self._holding(moved(self._fields, scenario_moves(scenario, self)))
+
+    def forward(self, asset: str, expiry: Time | str) -> float:
+        """The asset's forward to a date or a time in years, in its own currency."""
+        return float(forwards_of(self, asset).at(self._years(expiry))[0])
 
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Market):
             return NotImplemented
-        return self._key() == other._key() and np.array_equal(self._correlation, other._correlation)
+        return _key(self) == _key(other) and np.array_equal(self.correlation, other.correlation)
 
     def __hash__(self) -> int:
-        return hash(self._key())
+        return hash(_key(self))
 
     def __repr__(self) -> str:
-        return f"{self._heading()}\n{self._table().to_string(max_rows=30, max_cols=12)}"
+        return "\n".join([*self._heading(), self._table().to_string(max_rows=30, max_cols=14)])
 
     def _repr_html_(self) -> str:
-        return f"<p>{self._heading()}</p>{self._table().to_html(max_rows=30, max_cols=12)}"
+        lines = "".join(f"<p>{html.escape(line)}</p>" for line in self._heading())
+        return lines + self._table().to_html(max_rows=30, max_cols=14)
 
-    def _key(self) -> tuple[Any, ...]:
-        return self.assets, self._spots, self._vols, self._rate, self._dividend_yields, self._as_of
+    @classmethod
+    def _holding(cls, fields: MarketFields) -> "Market":
+        market = object.__new__(cls)
+        object.__setattr__(market, "_fields", fields)
+        return market
 
-    def _heading(self) -> str:
-        date = f" as of {self._as_of}" if self._as_of else ""
-        return f"Market{date}, rate {_percent(self._rate)}"
+    def _years(self, expiry: Time | str) -> float:
+        years = years_to(checked_time(expiry, "expiry"), self.as_of, "the expiry")
+        if years < 0:
+            raise InputError(f"the expiry {expiry} is before the market's as_of, {self.as_of}")
+        return years
+
+    def _heading(self) -> list[str]:
+        currency = f" in {self.currency}" if self.currency else ""
+        date = f" as of {self.as_of}" if self.as_of else ""
+        return [f"Market{currency}{date}, rate {curve_text(self.rate)}"] + [
+            f"{code} at {other.fx:g}, rate {curve_text(other.rate)}, vol {curve_text(other.vol)}"
+            for code, other in self.foreign.items()
+        ]
 
     def _table(self) -> pd.DataFrame:
-        quotes = {
-            "spot": list(self._spots.values()),
-            "vol": [_percent(vol) for vol in self._vols.values()],
-            "yield": [_percent(rate) for rate in self._dividend_yields.values()],
+        quotes: dict[str, Mapping[str, object]] = {
+            "spot": self.spots,
+            "vol": {asset: curve_text(vol) for asset, vol in self.vols.items()},
+            "yield": {asset: curve_text(rate) for asset, rate in self.dividend_yields.items()},
+            "dividends": {
+                asset: f"{sum(paid.values()):g} in {len(paid)}" for asset, paid in self.dividends.items()
+            },
+            "currency": self.asset_currencies,
+            "calendar": self.calendars,
         }
-        return pd.concat([pd.DataFrame(quotes, index=list(self.assets)), self.correlation.round(3)], axis=1)
+        columns = {
+            name: [held.get(asset, "") for asset in self.assets] for name, held in quotes.items() if held
+        }
+        return pd.concat([pd.DataFrame(columns, index=list(self.assets)), self.correlation.round(3)], axis=1)
 
 
-def _percent(quote: Curve) -> str:
-    if isinstance(quote, Mapping):
-        return " ".join(f"{tenor:g}y:{_percent(value)}" for tenor, value in quote.items())
-    return f"{100 * quote:.4g}%"
-
-
-def _names(values: Any, field: str) -> tuple[str, ...]:
-    if not isinstance(values, Mapping | pd.Series):
-        raise InputError(f"{field} must map asset names to values, as in {{'A': ...}}, not {values!r}")
-    return asset_names(values.keys(), field)
-
-
-def _by_asset(
-    values: Any,
-    assets: tuple[str, ...],
-    field: str,
-    noun: str,
-    check: Callable[[Any, str], Any],
-    default: float | None = None,
-) -> FrozenMap[str, Any]:
-    known = set(assets)
-    for name in _names(values, field):
-        if name not in known:
-            raise InputError(f"{field} names {name!r}, which has no spot. {suggestion(name, assets)}")
-    missing = [asset for asset in assets if asset not in values]
-    if missing and default is None:
-        raise InputError(f"{field} has no {noun} for {listing(map(repr, missing))}")
-    return FrozenMap({name: check(values.get(name, default), f"the {noun} of {name!r}") for name in assets})
+def _key(market: Market) -> tuple[object, ...]:
+    return market.assets, *(
+        getattr(market, name) for name in MarketFields.__annotations__ if name != "correlation"
+    )

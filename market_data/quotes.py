@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Iterator, Mapping
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 
@@ -41,19 +41,19 @@ class FrozenMap(Mapping[Key, Value]):
         return repr(self._items)
 
 
-def checked_spot(value: Any, what: str) -> float:
+def checked_spot(value: object, what: str) -> float:
     spot = finite_number(value, what)
     if spot <= 0:
         raise InputError(f"{what} must be above zero, not {spot:g}")
     return spot
 
 
-def checked_rate(value: Any, what: str) -> Curve:
+def checked_rate(value: object, what: str) -> Curve:
     return _quote(value, what, _one_rate)
 
 
-def checked_vol(value: Any, what: str) -> Curve:
-    quote = _quote(value, what, _one_vol)
+def checked_vol(value: object, what: str) -> Curve:
+    quote = _quote(value, what, one_vol)
     if isinstance(quote, Mapping):
         for (early, first), (late, second) in pairwise(quote.items()):
             if second**2 * late < first**2 * early - VARIANCE_ROUNDING:
@@ -64,14 +64,14 @@ def checked_vol(value: Any, what: str) -> Curve:
     return quote
 
 
-def _one_rate(value: Any, what: str) -> float:
+def _one_rate(value: object, what: str) -> float:
     rate = finite_number(value, what)
     if abs(rate) >= MAX_RATE:
         raise InputError(_missing_percent(rate, what))
     return rate
 
 
-def _one_vol(value: Any, what: str) -> float:
+def one_vol(value: object, what: str) -> float:
     vol = finite_number(value, what)
     if vol < 0:
         raise InputError(f"{what} cannot be negative, but is {vol:g}")
@@ -84,7 +84,7 @@ def _missing_percent(value: float, what: str) -> str:
     return f"{what} is {value:g}, which means {value:.0%}. For {value:g}%, write {value / 100:g}"
 
 
-def _quote(value: Any, what: str, check: Callable[[Any, str], float]) -> Curve:
+def _quote(value: object, what: str, check: Callable[[object, str], float]) -> Curve:
     if not isinstance(value, Mapping | pd.Series):
         return check(value, what)
     points = [(finite_number(tenor, f"a tenor of {what}"), quote) for tenor, quote in value.items()]

@@ -110,7 +110,7 @@ def write_market(market: Market, path: FilePath) -> None:
     }
     document["correlation"] = {"assets": market.assets}
     # tomli-w would give every entry a line of its own.
-    rows = "".join(f"    {row},\n" for row in market._correlation.tolist())
+    rows = "".join(f"    {row},\n" for row in market.correlation.to_numpy().tolist())
     with atomic_write(path) as file:
         file.write(f"{tomli_w.dumps(document)}matrix = [\n{rows}]\n".encode())
 

@@ -44,4 +44,4 @@ def log_covariance(market: Market, horizon: float) -> np.ndarray:
     knots = vol_knots(market)
     variances = total_variance(market, [0.0, *knots[knots < horizon], horizon])
     deviations = np.sqrt(np.maximum(np.diff(variances, axis=0), 0.0))
-    return market._correlation * (deviations.T @ deviations)
+    return market.correlation.to_numpy() * (deviations.T @ deviations)

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 AxisKind = Literal["spot", "vol", "rate", "correlation", "fx"]
 RATE, CORRELATION, RATE_PREFIX, FX_PREFIX = "rate", "correlation", "rate:", "fx:"
 
-_RULES: dict[AxisKind, str] = {
+RULES: dict[AxisKind, str] = {
     "spot": "a spot must be a number above zero",
     "vol": "a vol shift must be a decimal (0.05)",
     "rate": "a rate shift must be a decimal (0.01 for 100 basis points)",
@@ -182,7 +182,7 @@ def _checked(column: pd.Series, kind: AxisKind) -> Floats:
     if not good.all():
         row = int(good.argmin())
         raise InputError(
-            f"scenarios, row {column.index[row]}, column {column.name!r}: {_RULES[kind]}, "
+            f"scenarios, row {column.index[row]}, column {column.name!r}: {RULES[kind]}, "
             f"not {column.iloc[row]}"
         )
     return values
