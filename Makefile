@@ -3,12 +3,15 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 
-.PHONY: demo test lint paper bench check-install clean
+.PHONY: demo test test-all lint paper bench check-install check-lowest clean
 
 demo: $(VENV)/with-base  ## price, compress and report; prints where the pages are
 	$(BIN)/pricer demo
 
-test: $(VENV)/with-dev
+test: $(VENV)/with-dev  ## all but the slow tests
+	$(BIN)/python -m pytest -m "not slow"
+
+test-all: $(VENV)/with-dev
 	$(BIN)/python -m pytest
 
 lint: $(VENV)/with-dev
@@ -25,6 +28,9 @@ bench: $(VENV)/with-bench
 
 check-install: $(VENV)/with-dev  ## a wheel and a git URL, each in a new environment
 	PYTHON=$(abspath $(BIN)/python) bash .ci/check-install
+
+check-lowest: $(VENV)/with-dev  ## the demo and the readers' tests on the lowest versions allowed
+	PYTHON=$(abspath $(BIN)/python) bash .ci/check-lowest
 
 clean:  ## compiled kernels included
 	find . -name __pycache__ -not -path './$(VENV)/*' -prune -exec rm -r {} +

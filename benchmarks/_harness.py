@@ -1,7 +1,6 @@
 """Timing and tables for the benchmarks."""
 
 import multiprocessing
-import resource
 import statistics
 import sys
 import time
@@ -70,6 +69,12 @@ def _with_peak(function: Callable[..., Any], *arguments: Any) -> tuple[Any, int]
     status = Path("/proc/self/status")
     if status.exists():  # on Linux, ru_maxrss starts from the parent's size
         return result, 1024 * int(status.read_text().partition("VmHWM:")[2].split()[0])
+    if sys.platform == "win32":
+        import psutil
+
+        return result, psutil.Process().memory_info().peak_wset
+    import resource
+
     return result, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
         1 if sys.platform == "darwin" else 1024
     )

@@ -14,7 +14,7 @@ from market_data.errors import listing, warn
 from market_data.files.history import joined_history
 from market_data.files.scenarios import read_points
 from market_data.files.tables import ReadOptions
-from pricer_cli._options import Kind
+from pricer_cli._options import Kind, Span
 from products import Product, read_book
 from products.product import Remaining
 
@@ -81,6 +81,11 @@ def warn_of_ended(book: Mapping[str, Product], market: Market) -> None:
                 ended.append(f"{name!r} (last date {product._dates[-1]})")
     if ended:
         warn(f"matured, called or knocked out before today, and so worth 0: {listing(ended, 16)}")
+
+
+def ageing(elapsed: Span | None, market: Market) -> float:
+    """`--elapsed` in years, as the market's calendar counts it."""
+    return 0.0 if elapsed is None else elapsed.years(market.as_of)
 
 
 def refuse_unused(source: str, given: Mapping[str, object]) -> None:

@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
 from enum import StrEnum
 from inspect import Parameter, Signature, signature
 from pathlib import Path
@@ -12,6 +14,7 @@ import typer
 
 TRADING_DAYS = 252
 _UNITS_A_YEAR = {"d": TRADING_DAYS, "w": 52, "m": 12, "y": 1}
+_LONGEST_SPAN = 100  # years: far beyond it, a date cannot be written
 
 
 class Format(StrEnum):
@@ -31,12 +34,42 @@ class Kind(StrEnum):
     log_returns = "log_returns"
 
 
-def years(text: str) -> float:
-    """'0.5' or '6m' in years."""
+@dataclass(frozen=True)
+class Span:
+    """A time as it was typed. On a calendar, its length depends on the day from which it counts."""
+
+    count: float
+    unit: str  # empty for a plain number of years
+
+    def years(self, start: date | None = None) -> float:
+        if start is None or not self.unit or not 0 <= self.count <= _LONGEST_SPAN * _UNITS_A_YEAR[self.unit]:
+            return self.count / _UNITS_A_YEAR.get(self.unit, 1)
+        import pandas as pd
+
+        from products.terms import DAYS_A_YEAR
+
+        def days(count: int) -> int:
+            if self.unit == "d":
+                return (
+                    (pd.Timestamp(start) + pd.offsets.BDay(count) - pd.Timestamp(start)).days if count else 0
+                )
+            months = count * (12 if self.unit == "y" else 1)
+            end = pd.Timestamp(start) + pd.DateOffset(months=months)
+            return 7 * count if self.unit == "w" else (end - pd.Timestamp(start)).days
+
+        whole, part = divmod(self.count, 1)
+        return ((1 - part) * days(int(whole)) + part * days(int(whole) + 1)) / DAYS_A_YEAR
+
+
+def span(text: str) -> Span:
+    """'0.5' or '6m'."""
     text = str(text).strip().lower()
-    per_year = _UNITS_A_YEAR.get(text[-1:])
-    value = _number(text[:-1] if per_year else text, "years such as 0.5, or 10d, 2w, 6m, 1y")
-    return value / (per_year or 1)
+    unit = text[-1:] if text[-1:] in _UNITS_A_YEAR else ""
+    return Span(_number(text.removesuffix(unit), "years such as 0.5, or 10d, 2w, 6m, 1y"), unit)
+
+
+def years(text: str) -> float:
+    return span(text).years()
 
 
 def fraction(text: str) -> float:
@@ -81,7 +114,16 @@ ScenarioKind = Annotated[Kind | None, typer.Option("--kind", help="What the scen
 Horizon = Annotated[
     float | None, typer.Option(parser=years, metavar="TIME", help=f"How far the spots move. {_TIME}")
 ]
-Elapsed = Annotated[float, typer.Option(parser=years, metavar="TIME", help=f"Ages the trades. {_TIME}")]
+Elapsed = Annotated[
+    Span | None,
+    typer.Option(
+        parser=span,
+        metavar="TIME",
+        help="Ages the trades. In years, or such as 3d, 2w, 6m. Days are weekdays from the market's as_of: "
+        "3d from a Monday is Thursday, and 1d from a Friday is Monday. Weeks and months are the calendar's. "
+        "Without an as_of, a year has 252 days.",
+    ),
+]
 Atol = Annotated[float | None, typer.Option(metavar="AMOUNT", help="Tolerance in currency, for each trade.")]
 Rtol = Annotated[
     float | None,
@@ -105,9 +147,7 @@ Unadjusted = Annotated[bool, typer.Option("--unadjusted", help="Take the plain c
 _FILE_OPTIONS = {
     "sheet": Annotated[
         str | None,
-        typer.Option(
-            metavar="NAME", help="The sheet of every workbook. For one file alone, write FILE#NAME."
-        ),
+        typer.Option(metavar="NAME", help="The sheet of every workbook. For one file, write FILE#NAME."),
     ],
     "encoding": Annotated[
         str | None, typer.Option(metavar="NAME", help="The files' code page, such as cp1250.")
@@ -120,9 +160,7 @@ _FILE_OPTIONS = {
     ],
     "dayfirst": Annotated[
         bool | None,
-        typer.Option(
-            "--dayfirst/--monthfirst", help="How to read 01/02/2024, where a file does not show it."
-        ),
+        typer.Option("--dayfirst/--monthfirst", help="How to read 01/02/2024, if a file does not show it."),
     ],
 }
 

@@ -73,7 +73,7 @@ def compress(
         list[str] | None,
         typer.Option(metavar="AXIS=LOW:HIGH", help="An axis's range, such as AAA=60:140. May be repeated."),
     ] = None,
-    elapsed: options.Elapsed = 0.0,
+    elapsed: options.Elapsed = None,
     atol: options.Atol = None,
     rtol: options.Rtol = None,
     method: Annotated[Method, typer.Option(help="How the surface is fitted.")] = Method.auto,
@@ -108,7 +108,7 @@ def compress(
 
     import pricer
     import reports
-    from pricer_cli._inputs import check_file, check_folder, refuse_unused
+    from pricer_cli._inputs import ageing, check_file, check_folder, refuse_unused
 
     market = reader.market(market_file, repair)
     trade, product = _chosen(reader.book(book, market, closes), trade)
@@ -118,9 +118,9 @@ def compress(
     else:
         scenarios = reader.scenarios(scenario_file, kind, market, product.assets)
     settings = _given(
-        horizon=horizon, scenarios=scenarios, bounds=_box(bounds) if bounds else None, elapsed=elapsed,
-        atol=atol, rtol=rtol, method=method.value, basis=basis.value, degree=degree, rank=rank,
-        budget=budget, paths=paths, seed=seed, engine=engine.value,
+        horizon=horizon, scenarios=scenarios, bounds=_box(bounds) if bounds else None,
+        elapsed=ageing(elapsed, market), atol=atol, rtol=rtol, method=method.value, basis=basis.value,
+        degree=degree, rank=rank, budget=budget, paths=paths, seed=seed, engine=engine.value,
     )  # fmt: skip
     check_file(out, [book, market_file, scenario_file, *(closes or ())])
     if report is not None:

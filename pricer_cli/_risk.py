@@ -39,7 +39,7 @@ def risk(
         ),
     ] = None,
     horizon: options.Horizon = None,
-    elapsed: options.Elapsed = 0.0,
+    elapsed: options.Elapsed = None,
     atol: options.Atol = None,
     rtol: options.Rtol = None,
     method: Annotated[
@@ -76,7 +76,7 @@ def risk(
     import reports
     from market_data import InputError, historical_scenarios, simulate_scenarios
     from pricer.risk import open_client
-    from pricer_cli._inputs import check_folder, refuse_unused, warn_of_ended
+    from pricer_cli._inputs import ageing, check_folder, refuse_unused, warn_of_ended
 
     if sum(source is not None for source in (history or None, scenario_file, simulate)) != 1:
         raise InputError("give exactly one of --history, --scenarios and --simulate")
@@ -110,8 +110,8 @@ def risk(
     note(description)
     with open_client(scheduler, workers) as client, progress("Risk run"):
         run = pricer.revalue(
-            trades, market, scenarios, elapsed=elapsed, atol=atol, rtol=rtol, method=method.value,
-            cache=cache, client=client, seed=seed,
+            trades, market, scenarios, elapsed=ageing(elapsed, market), atol=atol, rtol=rtol,
+            method=method.value, cache=cache, client=client, seed=seed,
         )  # fmt: skip
         page = reports.risk_report(run, out, note=description)
     show_run(run, style)

@@ -12,6 +12,7 @@ from market_data import InputError, Market
 from pricer.compression import resolve_tolerance
 from pricer.risk._cache import Cache
 from pricer.risk._choice import better_valuer, first_valuer
+from pricer.risk._cluster import check_sendable
 from pricer.risk._evidence import (
     RANDOM_SCENARIOS,
     WORST_SCENARIOS,
@@ -22,12 +23,12 @@ from pricer.risk._evidence import (
     doubts,
     tail_rows,
 )
-from pricer.risk._ledger import Failure, Ledger, attempt
+from pricer.risk._ledger import Ledger, Task
 from pricer.risk._run import RiskRun, Settings
 from pricer.risk._scenarios import ScenarioSet, lowest_rows
 from pricer.risk._trade import MOST_PATHS, Stream, Trade
 from pricer.risk._valuer import Valuer
-from pricer.risk._workers import Task, check_sendable, run_tasks
+from pricer.risk._workers import Failure, attempt, run_tasks
 from pricer.runtime.progress import report_progress
 from products import Product
 from products.records import is_built_in, type_name

@@ -3,13 +3,13 @@
 from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import partial
 from itertools import islice
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from pricer.risk._scenarios import Block, ScenarioSet
 from pricer.risk._valuer import Valuer
-from pricer.risk._workers import Task, run_tasks
+from pricer.risk._workers import Failure, attempt, run_tasks
 from pricer.runtime.progress import report_progress
 
 CHUNK_ROWS = 2**16
@@ -18,19 +18,8 @@ _SURFACES_PER_TILE = 128
 _TILE_SECONDS = 2.0
 _FEWEST_MONTE_CARLO_ROWS = 2**13
 
+Task = Callable[[], Any]
 Valuers = Mapping[Hashable, Valuer]
-
-
-class Failure(NamedTuple):
-    reason: str
-
-
-def attempt(function: Callable[..., Any], *arguments: Any) -> Any:
-    """The result, or why there is none: one trade's failure is not the run's."""
-    try:
-        return function(*arguments)
-    except Exception as error:  # a user's payoff may raise anything
-        return Failure(str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}")
 
 
 class Ledger:

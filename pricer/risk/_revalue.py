@@ -11,6 +11,7 @@ from market_data.checks import finite_number, whole_number
 from market_data.errors import listing, warn
 from pricer.compression import positive_number
 from pricer.risk._cache import Cache
+from pricer.risk._cluster import check_client
 from pricer.risk._job import Job
 from pricer.risk._run import RiskRun, Settings
 from pricer.risk._scenarios import ScenarioSet
@@ -54,6 +55,7 @@ def revalue(
         InputError: A setting or a scenario is bad, or no trade can be priced.
     """
     _check_book(book, market)
+    check_client(client)
     settings = _checked_settings(elapsed, atol, rtol, method, seed)
     assets = dict.fromkeys(asset for product in book.values() for asset in product.assets)
     job = Job(dict(book), market, ScenarioSet(scenarios, assets), settings, Cache(cache), client)

@@ -15,8 +15,9 @@ from market_data.errors import listing, suggestion, warn
 from pricer.risk import measures
 from pricer.risk._evidence import Evidence
 from pricer.risk._scenarios import ScenarioSet
-from pricer.risk._sensitivities import book_greeks, for_each_trade, stress_ladders
+from pricer.risk._sensitivities import book_greeks, stress_ladders
 from pricer.risk._valuer import Valuer
+from pricer.risk._workers import for_each_trade
 from pricer.risk.measures import ES_LEVEL, VAR_LEVEL
 
 RETURN_PREFIX = "return:"

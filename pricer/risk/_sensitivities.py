@@ -1,9 +1,8 @@
 """A book's Greeks and stress ladders today. A report shows them; a run does not need them."""
 
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,11 +11,10 @@ from market_data import InputError, Market
 from market_data.checks import VOL_PREFIX
 from market_data.curves import total_variance, vol_knots
 from pricer.montecarlo import greeks
-from pricer.risk._ledger import Failure, Valuers, attempt
+from pricer.risk._ledger import Valuers
 from pricer.risk._trade import Trade
 from pricer.risk._valuer import Valuer
-from pricer.risk._workers import run_tasks
-from pricer.runtime.progress import report_progress
+from pricer.risk._workers import for_each_trade
 
 ALL_SPOTS, ALL_VOLS = "*", VOL_PREFIX + "*"
 SPOT_RETURNS = (-0.3, -0.2, -0.1, -0.05, 0.05, 0.1, 0.2, 0.3)
@@ -24,16 +22,6 @@ VOL_SHIFTS = (-0.1, -0.05, -0.02, 0.02, 0.05, 0.1)
 
 _GREEKS = ("delta", "gamma", "vega")
 _GREEK_PATHS = 2**14
-
-
-def for_each_trade(stage: str, figure: Callable[[Valuer], Any], valuers: Valuers) -> Iterator[Any]:
-    """`figure` of each trade, in order. A total would be wrong without one, so a failure is raised."""
-    tasks = ((name, partial(attempt, figure, valuer)) for name, valuer in valuers.items())
-    for done, (name, result) in enumerate(run_tasks(tasks), 1):
-        if isinstance(result, Failure):
-            raise InputError(f"trade {name}: {result.reason}")
-        report_progress(stage, done, len(valuers))
-        yield result
 
 
 def book_greeks(valuers: Valuers, market: Market) -> pd.DataFrame:

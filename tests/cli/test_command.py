@@ -1,6 +1,7 @@
 import io
 import json
 import re
+from datetime import date
 from math import exp, log, sqrt
 from pathlib import Path
 from statistics import NormalDist, stdev
@@ -10,6 +11,7 @@ import pytest
 
 from market_data import read_market
 from pricer_cli import main
+from pricer_cli._options import span
 
 HEADER = "id,type,assets,strike,maturity\n"
 PRICE = ("price", "book.csv", "--market", "market.toml")
@@ -169,3 +171,32 @@ def test_a_matured_trade_is_named_and_no_warning_comes_twice(pricer, command):
     status, _, errors = pricer(*command)
     assert status == 0 and "worth 0: 'old' (last date 2015-01-27)\n" in errors
     assert len(set(errors.splitlines())) == len(errors.splitlines())
+
+
+@pytest.mark.parametrize(
+    ("as_of", "elapsed", "days"),
+    [
+        ("2026-03-02", "3d", 3),  # a Monday
+        ("2026-03-06", "1d", 3),
+        ("2026-03-07", "1d", 2),
+        ("2026-03-07", "0d", 0),
+        ("2026-03-02", "10d", 14),
+        ("2026-03-02", "0.5d", 0.5),
+        ("2026-03-02", "2w", 14),
+        ("2026-01-31", "1m", 28),
+        ("2027-06-01", "1y", 366),
+        ("2026-03-02", "0.2", 73),
+        (None, "252d", 365),
+    ],
+)
+def test_elapsed_counts_on_the_markets_calendar(as_of, elapsed, days):
+    assert span(elapsed).years(as_of and date.fromisoformat(as_of)) == pytest.approx(days / 365)
+
+
+def test_three_days_from_monday_leave_a_day_to_friday(pricer):
+    Path("market.toml").write_text("as_of = 2026-03-02\nrate = 0\n[assets.A]\nspot = 100\nvol = 0.2")
+    Path("book.csv").write_text(HEADER + "put,worst_of_put,A,100,2026-03-06")
+    Path("flat.csv").write_text("A\n100")
+    _, output, _ = pricer(*RISK, "--scenarios=flat.csv", "--kind=spots", "--elapsed=3d", "--format=csv")
+    one, four = (100 * (2 * normal(0.1 * sqrt(days / 365)) - 1) for days in (1, 4))
+    assert table(output).at["Mean P&L", "value"] == pytest.approx(one - four, rel=0.01)

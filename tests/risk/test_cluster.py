@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from market_data import InputError
-from pricer.risk import _ledger, _workers, open_client, revalue
+from pricer.risk import _cluster, _ledger, _workers, open_client, revalue
 from pricer.runtime.progress import watch_progress
 from pricer.runtime.threads import thread_count
 from products import CustomPayoff, WorstOfPut
@@ -21,6 +21,9 @@ MIXED = BOOK | {
     "stray": WorstOfPut(assets=["A", "B"], strike=90, maturity=np.datetime64("2030-01-01")),
 }
 SCENARIOS = ten_days(20_000)
+
+
+pytestmark = pytest.mark.slow
 
 
 @pytest.fixture(scope="module")
@@ -74,7 +77,7 @@ def test_killing_a_worker_during_the_run_changes_nothing(client, local, monkeypa
 
 
 def test_a_scheduler_that_does_not_answer_is_named(monkeypatch):
-    monkeypatch.setattr(_workers, "_CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr(_cluster, "_CONNECT_SECONDS", 0.5)
     with socket.socket() as ours:  # bound, so the port is this test's, but not listening
         ours.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{ours.getsockname()[1]}"
