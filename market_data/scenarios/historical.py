@@ -126,8 +126,8 @@ def _require_shared_dates(closes: pd.DataFrame, least: int) -> None:
     # The columns that these never meet are as much the cause.
     apart = [name for name in closes.columns.drop(odd) if (priced[name] & priced[odd[0]]).sum() < least]
     raise InputError(
-        f"{listing(map(repr, odd))} and {listing(map(repr, apart)) or 'the other columns'} share no dates, or "
-        f"fewer than the {least} needed. Leave some out, as in history.drop(columns={odd[:6]!r}), or with "
+        f"{listing(map(repr, odd))} and {listing(map(repr, apart)) or 'the other columns'} share no dates, "
+        f"or fewer than the {least} needed. Leave some out, as in history.drop(columns={odd[:6]!r}), or with "
         "`pricer market --without NAME`"
     )
 

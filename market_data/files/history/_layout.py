@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from market_data.errors import listing
-from market_data.files import _history_words as words
-from market_data.files._history_blocks import Block, find_blocks
 from market_data.files.disk import FilePath
+from market_data.files.history import _words as words
+from market_data.files.history._blocks import DatedColumns, find_blocks
 from market_data.files.tables import (
     Column,
     Table,
@@ -29,13 +29,13 @@ _Labels = dict[str, list[tuple[str, int]]]
 
 
 @dataclass
-class Series:
+class AssetCloses:
     asset: str
     dates: np.ndarray
     prices: np.ndarray
 
 
-def find_series(table: Table, path: FilePath, adjusted: bool) -> list[Series]:
+def find_series(table: Table, path: FilePath, adjusted: bool) -> list[AssetCloses]:
     blocks = find_blocks(table)
     stem = Path(path).stem if len(blocks) == 1 else None
     found = [series for block in blocks for series in _block_series(block, stem, adjusted)]
@@ -45,7 +45,7 @@ def find_series(table: Table, path: FilePath, adjusted: bool) -> list[Series]:
     return found
 
 
-def _block_series(block: Block, stem: str | None, adjusted: bool) -> list[Series]:
+def _block_series(block: DatedColumns, stem: str | None, adjusted: bool) -> list[AssetCloses]:
     numeric = [0] + [i for i, column in enumerate(block.columns) if i and _kind(column) != "text"]
     main = _main_row([[row[i] for i in numeric] for row in block.headers])
     _spread_merged_fields(block.headers, main)
@@ -63,7 +63,7 @@ def _block_series(block: Block, stem: str | None, adjusted: bool) -> list[Series
         closes = prices if plain == chosen else read_numbers(block.columns[plain].named(header[plain]))
         groups = {asset: np.arange(len(prices))} if names is None else _groups(block.columns[names])
         for name, rows in groups.items():
-            series.append(Series(name, block.dates[rows], prices[rows]))
+            series.append(AssetCloses(name, block.dates[rows], prices[rows]))
             _check_last_close(column, series[-1], closes[rows])
     return series
 
@@ -94,7 +94,7 @@ def _has_distinct_names(row: list[str]) -> bool:
     return len(set(names)) == len(names)
 
 
-def _name_column(block: Block, header: list[str]) -> int | None:
+def _name_column(block: DatedColumns, header: list[str]) -> int | None:
     """In a long table, the column that names each row's asset."""
     folded = [fold(cell) for cell in header]
     has_price = any(words.field_word(cell) in words.PRICES for cell in header[1:])
@@ -112,7 +112,9 @@ def _name_column(block: Block, header: list[str]) -> int | None:
     return texts[0] if repeats and len(texts) == 1 and len(set(block.columns[texts[0]].cells())) > 1 else None
 
 
-def _labels(block: Block, main: int, header: list[str], names: int | None, stem: str | None) -> _Labels:
+def _labels(
+    block: DatedColumns, main: int, header: list[str], names: int | None, stem: str | None
+) -> _Labels:
     """For each asset, its fields and their columns. A long table has one entry, for all its assets."""
     source = block.columns[0].source
     values = [
@@ -133,7 +135,9 @@ def _labels(block: Block, main: int, header: list[str], names: int | None, stem:
     return labels
 
 
-def _field_labels(block: Block, main: int, values: list[int], priced: list[int], stem: str | None) -> _Labels:
+def _field_labels(
+    block: DatedColumns, main: int, values: list[int], priced: list[int], stem: str | None
+) -> _Labels:
     """Headers that name fields. `stem` is empty where a column names the assets, None if a row must."""
     source, header = block.columns[0].source, block.headers[main]
     assets = None if stem == "" else _asset_row(block.headers, main, priced, stem is None)
@@ -150,7 +154,7 @@ def _field_labels(block: Block, main: int, values: list[int], priced: list[int],
     return labels
 
 
-def _asset_labels(block: Block, header: list[str], values: list[int], stem: str | None) -> _Labels:
+def _asset_labels(block: DatedColumns, header: list[str], values: list[int], stem: str | None) -> _Labels:
     """Headers that name assets."""
     source = block.columns[0].source
     fields = [header[i] for i in values if words.field_word(header[i]) in ("open", "high", "low")]
@@ -197,7 +201,7 @@ def _asset_row(headers: list[list[str]], main: int, priced: list[int], is_needed
     return None
 
 
-def _close_column(block: Block, asset: str, fields: list[tuple[str, int]], adjusted: bool) -> int:
+def _close_column(block: DatedColumns, asset: str, fields: list[tuple[str, int]], adjusted: bool) -> int:
     source = block.columns[0].source
     for word in words.ADJUSTED + words.CLOSE if adjusted else words.CLOSE + words.ADJUSTED:
         columns = [index for field, index in fields if field == word]
@@ -218,7 +222,7 @@ def _groups(names: Column) -> dict[str, np.ndarray]:
     return dict(zip(assets, rows, strict=True))
 
 
-def _check_last_close(column: Column, series: Series, closes: np.ndarray) -> None:
+def _check_last_close(column: Column, series: AssetCloses, closes: np.ndarray) -> None:
     priced = np.flatnonzero((series.prices > 0) & (closes > 0))
     if len(priced):
         last = priced[series.dates[priced].argmax()]

@@ -81,7 +81,7 @@ FORMAT_1 = Market(
 
 
 def test_a_market_of_format_1_opens():
-    assert read_market(Path(__file__).parents[1] / "fixtures" / "market-1.toml") == FORMAT_1
+    assert read_market(Path(__file__).parents[2] / "fixtures" / "market-1.toml") == FORMAT_1
 
 
 @pytest.mark.parametrize("name", ["A", "file", "spot", 'a "b".c', "日本 =1+1\n"])

@@ -6,7 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from market_data.files import _history_words as words
+from market_data.files.history import _words as words
 from market_data.files.tables import (
     Column,
     Table,
@@ -21,7 +21,7 @@ _SAMPLE_CELLS = 30
 
 
 @dataclass
-class Block:
+class DatedColumns:
     """Column 0 of `headers` and `columns` is the dates'."""
 
     headers: list[list[str]]
@@ -29,7 +29,7 @@ class Block:
     dates: np.ndarray
 
 
-def find_blocks(table: Table) -> list[Block]:
+def find_blocks(table: Table) -> list[DatedColumns]:
     starts = _date_columns(table, least=2)
     if not starts:
         table = _with_dates_down(table)
@@ -101,7 +101,7 @@ def _with_dates_down(table: Table) -> Table:
     return table
 
 
-def _block(table: Table) -> Block:
+def _block(table: Table) -> DatedColumns:
     """Cut a block into its header rows and its dated rows."""
     titles = [i for i, row in enumerate(table.head) if words.field_word(row[0]) in words.DATE]
     dated = [i for i, row in enumerate(table.head) if looks_like_date(row[0], serials=True)]
@@ -135,7 +135,7 @@ def _block(table: Table) -> Block:
         text = next(filter(None, row))[:60]
         table.source.warn(f"left out row {body.rows[position]}, {text!r}, as a footer")
     _warn_of_shifted_days(body.columns[0], dates[keep])
-    return Block(headers, body.take(np.flatnonzero(keep)).columns, dates[keep])
+    return DatedColumns(headers, body.take(np.flatnonzero(keep)).columns, dates[keep])
 
 
 def _warn_of_shifted_days(column: Column, dates: np.ndarray) -> None:

@@ -8,8 +8,8 @@ import pandas as pd
 from market_data.checks import asset_names
 from market_data.closes import spacing, warn_of_flaws
 from market_data.errors import InputError, listing, warn
-from market_data.files._history_layout import Series, find_series
 from market_data.files.disk import FilePath
+from market_data.files.history._layout import AssetCloses, find_series
 from market_data.files.tables import ReadOptions, read_table
 from market_data.limits import MAX_ASSETS, MAX_CELLS, MAX_DATES, check_limit
 
@@ -48,7 +48,7 @@ def read_history(
 
 def joined_history(files: Sequence[tuple[FilePath, ReadOptions]], adjusted: bool) -> pd.DataFrame:
     where = listing((path for path, _ in files), 3)
-    by_asset: dict[str, list[Series]] = {}
+    by_asset: dict[str, list[AssetCloses]] = {}
     for path, options in files:
         for series in find_series(read_table(path, options), path, adjusted):
             by_asset.setdefault(series.asset, []).append(series)
@@ -73,7 +73,9 @@ def joined_history(files: Sequence[tuple[FilePath, ReadOptions]], adjusted: bool
     return history
 
 
-def _closes(parts: list[Series], dates: np.ndarray, where: str, flaws: dict[str, list[str]]) -> np.ndarray:
+def _closes(
+    parts: list[AssetCloses], dates: np.ndarray, where: str, flaws: dict[str, list[str]]
+) -> np.ndarray:
     """One asset's closes on `dates`."""
     asset = parts[0].asset
     positions = np.searchsorted(dates, np.concatenate([part.dates for part in parts]))

@@ -16,7 +16,7 @@ from hypothesis import strategies as st
 from market_data import InputError, Market, read_correlation, read_history, read_market, read_scenarios
 from products import read_book
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 MARKET = Market({"A": 100, "B": 80}, {"A": 0.2, "B": 0.3}, 0.5)
 READERS = [
     read_history,
