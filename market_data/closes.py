@@ -112,7 +112,10 @@ def warn_of_flaws(closes: pd.DataFrame, since: dt.date | None = None) -> None:
     for asset in closes.columns:
         own = closes[asset].dropna()
         first = 1 if since is None else int(own.index.searchsorted(pd.Timestamp(since), side="right"))
-        for flaw in (*_jumps(own, moves, first), *_frozen(own, first)):
+        flaws = list(_jumps(own, moves, first))
+        if not any(flaw.rule == "ticks" for flaw in flaws):  # such a price stands still for want of digits
+            flaws += _frozen(own, first)
+        for flaw in flaws:
             found.setdefault(flaw.rule, {}).setdefault(asset, []).append(flaw)
     for rule, by_asset in found.items():
         ranked = {asset: sorted(flaws, key=lambda flaw: -flaw.weight) for asset, flaws in by_asset.items()}
@@ -221,4 +224,6 @@ def _frozen(own: pd.Series, first: int) -> Iterator[_Flaw]:
 
 
 def _span(dates: pd.Index) -> str:
-    return str(dates[0].date()) if len(dates) == 1 else f"{dates[0].date()} to {dates[-1].date()}"
+    if len(dates) <= 3:
+        return ", ".join(str(date.date()) for date in dates)
+    return f"{dates[0].date()} to {dates[-1].date()}"

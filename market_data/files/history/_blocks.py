@@ -6,7 +6,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from market_data.closes import day_early, moved_message
 from market_data.files.history import _words as words
+from market_data.files.history._stamps import with_spelt_dates
 from market_data.files.tables import (
     Column,
     Table,
@@ -14,6 +16,7 @@ from market_data.files.tables import (
     looks_like_date,
     looks_like_number,
     parse_dates,
+    time_of_day,
 )
 from market_data.limits import MAX_ASSETS, check_limit
 
@@ -30,6 +33,7 @@ class DatedColumns:
 
 
 def find_blocks(table: Table) -> list[DatedColumns]:
+    table = with_spelt_dates(table)
     starts = _date_columns(table, least=2)
     if not starts:
         table = _with_dates_down(table)
@@ -134,18 +138,18 @@ def _block(table: Table) -> DatedColumns:
             raise body.columns[0].error(position, faults[row[0]] if row[0] else "the date is missing")
         text = next(filter(None, row))[:60]
         table.source.warn(f"left out row {body.rows[position]}, {text!r}, as a footer")
-    _warn_of_shifted_days(body.columns[0], dates[keep])
-    return DatedColumns(headers, body.take(np.flatnonzero(keep)).columns, dates[keep])
+    columns = body.take(np.flatnonzero(keep)).columns
+    return DatedColumns(headers, columns, _local_dates(columns[0], dates[keep]))
 
 
-def _warn_of_shifted_days(column: Column, dates: np.ndarray) -> None:
-    """Midnight in Frankfurt or Tokyo, converted to UTC, falls on the day before."""
-    on_sunday, on_friday = (np.is_busday(dates, weekmask=day).any() for day in ("Sun", "Fri"))
-    if on_sunday and not on_friday and re.search(r":\d\d ?(Z|UTC|\+00:?00)$", column.cell(0)):
-        column.source.warn(
-            f"the dates are in UTC, as in {column.cell(0)!r}, and fall on Sundays but on no Friday, so each "
-            "may be a day early; save them in the exchange's own time zone"
-        )
+def _local_dates(column: Column, dates: np.ndarray) -> np.ndarray:
+    """Midnight in London's summer, Frankfurt or Tokyo, converted to UTC, falls on the day before."""
+    cells = column.text.dictionary_encode()
+    seconds = np.array([time_of_day(cell) for cell in cells.dictionary.to_pylist()])[cells.indices.to_numpy()]
+    early = day_early(dates, seconds)
+    if early.any():
+        column.source.warn(moved_message(column.cell(int(early.argmax())), int(early.sum())))
+    return dates + early.astype("timedelta64[D]")
 
 
 def _is_void(row: list[str]) -> bool:

@@ -10,6 +10,7 @@ import pandas as pd
 from market_data.errors import listing
 from market_data.files.disk import FilePath
 from market_data.files.history import _words as words
+from market_data.files.history._bars import close_of_bars
 from market_data.files.history._blocks import DatedColumns, find_blocks
 from market_data.files.tables import (
     Column,
@@ -17,11 +18,14 @@ from market_data.files.tables import (
     fold,
     is_missing,
     looks_like_number,
+    parse_numbers,
     read_numbers,
 )
 from market_data.limits import MAX_ASSETS, check_limit
+from market_data.types import Floats
 
 _SAMPLE_CELLS = 30
+_MOST_FIELDS = 12
 _TICKER = re.compile(r"[A-Z0-9^]{1,5}([.-][A-Z]{1,2})?")
 _BLOOMBERG_NAME = re.compile(r".+ (Equity|Index|Comdty|Curncy)", re.IGNORECASE)
 
@@ -51,21 +55,33 @@ def _block_series(block: DatedColumns, stem: str | None, adjusted: bool) -> list
     _spread_merged_fields(block.headers, main)
     header = block.headers[main] if block.headers else [""] * len(block.columns)
     names = _name_column(block, header)
-    labels = _labels(block, main, header, names, stem)
+    labels, ignored = _labels(block, main, header, names, stem)
     series = []
+    used: dict[str, None] = {}
     for asset, fields in labels.items():
-        chosen = _close_column(block, asset, fields, adjusted)
-        column = block.columns[chosen].named(header[chosen] or asset)
-        prices = read_numbers(column, percents=False)
-        for position in np.flatnonzero(prices < 0)[:1]:
-            raise column.error(position, f"a price cannot be negative, but is {column.cell(position)}")
-        plain = _close_column(block, asset, fields, adjusted=False)
-        closes = prices if plain == chosen else read_numbers(block.columns[plain].named(header[plain]))
+        chosen, plain = (_close_columns(block, asset, fields, choice) for choice in (adjusted, False))
+        prices = _prices(block, header, asset, chosen)
+        closes = prices if plain == chosen else _prices(block, header, asset, plain)
+        used |= dict.fromkeys(header[index] for index in chosen)
         groups = {asset: np.arange(len(prices))} if names is None else _groups(block.columns[names])
         for name, rows in groups.items():
             series.append(AssetCloses(name, block.dates[rows], prices[rows]))
-            _check_last_close(column, series[-1], closes[rows])
+            _check_last_close(block.columns[0], series[-1], closes[rows])
+    if ignored:
+        read = listing(map(repr, used))
+        block.columns[0].source.warn(f"ignored {listing(map(repr, ignored))}; the prices are in {read}")
     return series
+
+
+def _prices(block: DatedColumns, header: list[str], asset: str, indices: list[int]) -> Floats:
+    """One column, or the mid of a bid and an ask."""
+    sides = []
+    for index in indices:
+        column = block.columns[index].named(header[index] or asset)
+        sides.append(read_numbers(column, percents=False))
+        for position in np.flatnonzero(sides[-1] < 0)[:1]:
+            raise column.error(position, f"a price cannot be negative, but is {column.cell(position)}")
+    return np.where(np.min(sides, axis=0) == 0, 0.0, np.mean(sides, axis=0))
 
 
 def _main_row(headers: list[list[str]]) -> int:
@@ -77,7 +93,8 @@ def _main_row(headers: list[list[str]]) -> int:
         fields = [i for i in priced if i > titled[-1] and len(headers[i]) > 2]
         return (fields or titled)[-1]
     named = [i for i in rows if _has_distinct_names(headers[i])]
-    return (priced or named or rows or [0])[-1]
+    labelled = [i for word in ("name", *words.ASSET) for i in named if fold(headers[i][0]) == word]
+    return (priced or labelled[:1] or named or rows or [0])[-1]
 
 
 def _spread_merged_fields(headers: list[list[str]], main: int) -> None:
@@ -97,10 +114,11 @@ def _has_distinct_names(row: list[str]) -> bool:
 def _name_column(block: DatedColumns, header: list[str]) -> int | None:
     """In a long table, the column that names each row's asset."""
     folded = [fold(cell) for cell in header]
-    has_price = any(words.field_word(cell) in words.PRICES for cell in header[1:])
+    has_price = any(words.field_word(cell) in words.PRICES or words.split_header(cell) for cell in header[1:])
     repeats = 2 * len(np.unique(block.dates)) <= len(block.dates) + 1 and len(block.dates) > 1
     texts = [i for i in range(1, len(header)) if _kind(block.columns[i]) == "text"]
-    for word in words.ASSET:
+    coded = [folded[i] for i in texts if folded[i].endswith(("code", "ticker", "symbol"))]
+    for word in (*words.ASSET, *coded):
         if word in folded[1:]:
             index = folded.index(word, 1)
             column = block.columns[index]
@@ -114,8 +132,11 @@ def _name_column(block: DatedColumns, header: list[str]) -> int | None:
 
 def _labels(
     block: DatedColumns, main: int, header: list[str], names: int | None, stem: str | None
-) -> _Labels:
-    """For each asset, its fields and their columns. A long table has one entry, for all its assets."""
+) -> tuple[_Labels, list[str]]:
+    """For each asset, its fields and their columns; and the headers of numbers that are not used.
+
+    A long table has one entry, for all its assets.
+    """
     source = block.columns[0].source
     values = [
         i for i in range(1, len(header)) if i != names and not _counts_rows(block.columns[i], header[i])
@@ -127,31 +148,51 @@ def _labels(
         for i in values
     ):
         priced = []
+    fields = {words.field_word(header[i]) for i in values}
+    if not priced and (sides := [pair for pair in words.SIDES if fields.issuperset(pair)]):
+        priced = [i for i in values if words.field_word(header[i]) == sides[0][0]]
     if priced:
         return _field_labels(block, main, values, priced, "" if names is not None else stem)
+    numeric = [i for i in values if _kind(block.columns[i]) == "number"]
+    joined = [i for i in numeric if (words.split_header(header[i]) or ("", ""))[1] in words.PRICES]
+    if stem and not joined and (close := _close_by_values(block, numeric, names)):
+        return {stem: [("close", close)]}, [header[i] for i in numeric if i != close]
+    if names is not None and joined:  # S_DQ_CLOSE: the rest of the header is a vendor's prefix
+        values = joined
     labels = _asset_labels(block, header, values, stem)
     if names is not None and len(labels) > 1:
         raise source.error(f"any of {listing(map(repr, labels))} may hold the closes; call that column Close")
-    return labels
+    return labels, []
+
+
+def _close_by_values(block: DatedColumns, numeric: list[int], names: int | None) -> int | None:
+    if not 4 <= len(numeric) <= _MOST_FIELDS:
+        return None
+    rows = (
+        np.arange(len(block.dates)) if names is None else max(_groups(block.columns[names]).values(), key=len)
+    )
+    rows = rows[np.argsort(block.dates[rows], kind="stable")][-250:]
+    return close_of_bars({i: parse_numbers(block.columns[i].take(rows)).values for i in numeric})
 
 
 def _field_labels(
     block: DatedColumns, main: int, values: list[int], priced: list[int], stem: str | None
-) -> _Labels:
+) -> tuple[_Labels, list[str]]:
     """Headers that name fields. `stem` is empty where a column names the assets, None if a row must."""
     source, header = block.columns[0].source, block.headers[main]
     assets = None if stem == "" else _asset_row(block.headers, main, priced, stem is None)
     if assets is None and stem is None:
         raise source.error(f"no asset is named above the dates in column {block.columns[0].label}")
     labels: _Labels = {}
+    ignored = []
     for i in values:
         field = words.field_word(header[i])
         if field in words.FIELDS:
             labels.setdefault(assets[i] if assets else stem or "", []).append((field, i))
         elif _kind(block.columns[i]) == "number":
             _require_name(block.columns[i], header[i])
-            source.warn(f"ignored column {header[i]!r}; the prices are in {header[priced[0]]!r}")
-    return labels
+            ignored.append(header[i])
+    return labels, ignored
 
 
 def _asset_labels(block: DatedColumns, header: list[str], values: list[int], stem: str | None) -> _Labels:
@@ -201,7 +242,9 @@ def _asset_row(headers: list[list[str]], main: int, priced: list[int], is_needed
     return None
 
 
-def _close_column(block: DatedColumns, asset: str, fields: list[tuple[str, int]], adjusted: bool) -> int:
+def _close_columns(
+    block: DatedColumns, asset: str, fields: list[tuple[str, int]], adjusted: bool
+) -> list[int]:
     source = block.columns[0].source
     for word in words.ADJUSTED + words.CLOSE if adjusted else words.CLOSE + words.ADJUSTED:
         columns = [index for field, index in fields if field == word]
@@ -209,7 +252,11 @@ def _close_column(block: DatedColumns, asset: str, fields: list[tuple[str, int]]
             letters = listing(block.columns[index].label for index in columns)
             raise source.error(f"columns {letters} all hold the closes of {asset!r}; give each its own name")
         if columns:
-            return columns[0]
+            return columns
+    for pair in words.SIDES:
+        columns = [index for field, index in fields if field in pair]
+        if len(columns) == 2:
+            return columns
     raise source.error(f"{asset!r} has no column of closes")
 
 

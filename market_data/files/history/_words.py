@@ -31,7 +31,15 @@ OTHER = _folded(
     "eröffnung erster hoch tief volumen umsatz stücke ouverture plushaut plusbas apertura máximo mínimo var "
     "始値 高値 安値 出来高 开盘 最高 最低 成交量"
 )
-FIELDS = frozenset(ADJUSTED + CLOSE + OTHER)
+# With no close, the price is the mid of one of these.
+SIDES = (
+    ("bidclose", "askclose"),
+    ("closebid", "closeask"),
+    ("bid", "ask"),
+    ("bid", "offer"),
+    ("pxbid", "pxask"),
+)
+FIELDS = frozenset(ADJUSTED + CLOSE + OTHER + [word for pair in SIDES for word in pair])
 PRICES = frozenset(ADJUSTED + CLOSE)
 # Beside columns of other assets, these name an asset too.
 ALSO_NAMES = ("nav", "prc", "last", "value")

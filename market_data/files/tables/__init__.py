@@ -1,7 +1,7 @@
 """The one reader under every `read_*`: a file's cells, and their numbers and dates by column."""
 
-from market_data.files.tables._cells import Column, ReadOptions, Source, Table, fold, make_column
-from market_data.files.tables._dates import looks_like_date, parse_dates
+from market_data.files.tables._cells import TEXT, Column, ReadOptions, Source, Table, fold, make_column
+from market_data.files.tables._dates import looks_like_date, month_number, parse_dates, time_of_day
 from market_data.files.tables._headers import (
     find_header,
     ignored_message,
@@ -9,12 +9,13 @@ from market_data.files.tables._headers import (
     records_below,
     without_footer,
 )
-from market_data.files.tables._load import read_table
+from market_data.files.tables._load import read_table, sheet_names
 from market_data.files.tables._numbers import is_missing, looks_like_number, parse_numbers, read_numbers
 from market_data.files.tables._toml import FORMAT_VERSION, read_toml, toml_number
 
 __all__ = [
     "FORMAT_VERSION",
+    "TEXT",
     "Column",
     "ReadOptions",
     "Source",
@@ -27,12 +28,15 @@ __all__ = [
     "looks_like_number",
     "make_column",
     "match_names",
+    "month_number",
     "parse_dates",
     "parse_numbers",
     "read_numbers",
     "read_table",
     "read_toml",
     "records_below",
+    "sheet_names",
+    "time_of_day",
     "toml_number",
     "without_footer",
 ]

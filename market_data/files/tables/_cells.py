@@ -7,15 +7,18 @@ import unicodedata
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
+from numpy.typing import ArrayLike
 
 from market_data.errors import InputError, listing, warn
 
 HEAD_ROWS = 100
+SERIAL_ZERO = dt.date(1899, 12, 30)
+UNCALCULATED = "#FORMULA-NOT-CALCULATED!"
+UNCALCULATED_ADVICE = "stands for a formula with no result; recalculate and save the file in a spreadsheet"
 TEXT = pa.large_string()
 _PADDING = " \t\r\n\xa0\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
 
@@ -52,7 +55,10 @@ class Source:
     guessed_encoding: str | None = None
     # Cells from all over the file. They settle a column that could be read in two ways.
     sample: list[str] = field(default_factory=list)
-    conventions: dict[str, Any] = field(default_factory=dict)
+    decimal_marks: set[str] | None = None  # what `sample` shows, once asked
+    day_orders: list[bool] | None = None
+    serial_zero: dt.date = SERIAL_ZERO  # a workbook may count its days from 1904
+    rounded: set[str] = field(default_factory=set)  # whole numbers longer than a workbook can hold
 
     def error(self, message: str) -> InputError:
         return InputError(f"{self.name}: {message}")
@@ -61,8 +67,15 @@ class Source:
         warn(f"{self.name}: {message}")
 
     def confirm_names(self, names: Iterable[str]) -> None:
-        """Warn if names that will be used depend on a guessed code page."""
-        doubtful = [name for name in dict.fromkeys(names) if not name.isascii()]
+        """Warn if names that will be used depend on a guessed code page, or may have lost digits."""
+        used = dict.fromkeys(names)
+        if UNCALCULATED in used:
+            raise self.error(f"the name {UNCALCULATED} {UNCALCULATED_ADVICE}")
+        if long := [name for name in used if name in self.rounded]:
+            self.warn(
+                f"a spreadsheet keeps 15 digits, so {listing(long, 3)} may be rounded; store it as text"
+            )
+        doubtful = [name for name in used if not name.isascii()]
         if doubtful and self.guessed_encoding:
             self.warn(
                 f"not UTF-8, so read as {self.guessed_encoding}. If {listing(map(repr, doubtful), 3)} "
@@ -82,7 +95,7 @@ class Column:
     def __len__(self) -> int:
         return len(self.rows)
 
-    def take(self, positions: Any) -> "Column":
+    def take(self, positions: ArrayLike) -> "Column":
         positions = np.asarray(positions, dtype=np.int64)
         typed = None if self.typed is None else self.typed[positions]
         return replace(self, rows=self.rows[positions], text=self.text.take(positions), typed=typed)
@@ -99,7 +112,7 @@ class Column:
         cells = self.text[:most].to_pylist()
         if self.typed is not None:
             for i in np.flatnonzero(~np.isnan(self.typed[:most])):
-                cells[i] = repr(float(self.typed[i])).removesuffix(".0")
+                cells[i] = number_text(float(self.typed[i]))
         return cells
 
     def cell(self, position: int) -> str:
@@ -129,7 +142,7 @@ class Table:
     def row(self, position: int) -> list[str]:
         return [column.cell(position) for column in self.columns]
 
-    def take(self, positions: Any) -> "Table":
+    def take(self, positions: ArrayLike) -> "Table":
         return Table(self.source, [column.take(positions) for column in self.columns])
 
     def transposed(self) -> "Table":
@@ -146,7 +159,7 @@ class Table:
         )
 
 
-def make_column(source: Source, label: str, rows: Any, values: Sequence[Any]) -> Column:
+def make_column(source: Source, label: str, rows: ArrayLike, values: Sequence[object]) -> Column:
     """A column of Python values, as a workbook or a TOML file holds them."""
     typed = np.full(len(values), np.nan)
     texts = [""] * len(values)
@@ -160,6 +173,10 @@ def make_column(source: Source, label: str, rows: Any, values: Sequence[Any]) ->
         elif value is not None:
             texts[i] = str(value)
     return Column(source, label, np.asarray(rows), tidied(pa.array(texts, TEXT)), typed)
+
+
+def number_text(value: float) -> str:
+    return f"{value:.0f}" if 1e15 <= abs(value) < 1e21 else repr(value).removesuffix(".0")
 
 
 def tidied(text: pa.Array) -> pa.Array:

@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 import pyarrow as pa
 
-from market_data.files.tables._cells import TEXT, Column, fold
+from market_data.files.tables._cells import SERIAL_ZERO, TEXT, Column, fold
 from market_data.limits import MAX_DATES, check_limit
 
 # English, German, French, Spanish, Italian, Dutch and Portuguese, less accents. Three letters will do.
@@ -47,7 +47,6 @@ _COMPACT = re.compile(r"((?:19|20)\d\d)(0\d|1[0-2])([0-3]\d)")
 _YEAR_LAST = re.compile(r"(\d\d?)([-/.])\s?(\d\d?)\2\s?(\d{4}|\d\d)\.?")
 _SHORT_YEARS = re.compile(r"\d\d[-/. ]+(?:\d\d?|[^\W\d]+)[-/. ]+\d\d\.?")
 _SERIAL = re.compile(r"([1-7]\d{4})(?:[.,]\d+)?")
-_SERIAL_ZERO = dt.date(1899, 12, 30)
 
 
 class _Parts(NamedTuple):
@@ -71,7 +70,7 @@ def parse_dates(column: Column, *, is_series: bool = False) -> tuple[np.ndarray,
     """
     cells = (column.text if column.typed is None else pa.array(column.cells(), TEXT)).dictionary_encode()
     check_limit(len(cells.dictionary), MAX_DATES, "different dates", column.source.name)
-    parsed = {cell: _parts(cell) for cell in cells.dictionary.to_pylist()}
+    parsed = {cell: _parts(cell, column.source.serial_zero) for cell in cells.dictionary.to_pylist()}
     dated = {cell: parts for cell, parts in parsed.items() if parts}
     unordered = {cell: parts for cell, parts in dated.items() if parts.style in "/-."}
     # A spreadsheet set to another country converts half of such a column, swapping day and month.
@@ -96,6 +95,16 @@ def parse_dates(column: Column, *, is_series: bool = False) -> tuple[np.ndarray,
     return np.array(dates, dtype="datetime64[D]")[cells.indices.to_numpy()], faults
 
 
+def time_of_day(cell: str) -> int:
+    """The seconds since midnight of a stamp in UTC or in no stated zone; 0 for any other cell."""
+    match = re.search(r"[T ](\d\d):(\d\d)(?::(\d\d)[.\d]*)? ?(?:Z|UTC|GMT)? ?(?:\+00:?(?:00)?)?$", cell)
+    return int(match[1]) * 3600 + int(match[2]) * 60 + int(match[3] or 0) if match else 0
+
+
+def month_number(word: str) -> int | None:
+    return _MONTH_NUMBERS.get(fold(word))
+
+
 def _is_day_first(column: Column, unordered: dict[str, _Parts]) -> bool:
     source = column.source
     if source.options.dayfirst is not None:
@@ -106,12 +115,12 @@ def _is_day_first(column: Column, unordered: dict[str, _Parts]) -> bool:
     doubtful = [cell for cell, parts in unordered.items() if parts.month != parts.day]
     if all(unordered[cell].style == "." for cell in doubtful):  # no country writes month.day.year
         return True
-    if "dayfirst" not in source.conventions:
+    if source.day_orders is None:
         pieces = {piece.strip() for cell in source.sample for piece in cell.split("|")}
         found = [parts for parts in map(_parts, pieces) if parts and parts.style in "/-"]
-        source.conventions["dayfirst"] = list(_votes(found))
-    if len(source.conventions["dayfirst"]) == 1:
-        return source.conventions["dayfirst"][0]
+        source.day_orders = list(_votes(found))
+    if len(source.day_orders) == 1:
+        return source.day_orders[0]
     raise column.error(
         column.cells().index(doubtful[0]),
         f"day and month cannot be told apart in {doubtful[0]!r}. Pass dayfirst=True (--dayfirst) or "
@@ -149,7 +158,7 @@ def _date(parts: _Parts, swap: bool) -> dt.date | None:
         return None
 
 
-def _parts(cell: str) -> _Parts | None:
+def _parts(cell: str, serial_zero: dt.date = SERIAL_ZERO) -> _Parts | None:
     if not 5 <= len(cell) <= 80:
         return None
     cell = _WEEKDAY.sub("", _TIME.sub("", " ".join(cell.split())))
@@ -158,7 +167,7 @@ def _parts(cell: str) -> _Parts | None:
     if match := _YEAR_LAST.fullmatch(cell):
         return _Parts(match[2], _year(int(match[4])), int(match[1]), int(match[3]))
     if match := _SERIAL.fullmatch(cell):
-        date = _SERIAL_ZERO + dt.timedelta(int(match[1]))
+        date = serial_zero + dt.timedelta(int(match[1]))
         return _Parts("serial", date.year, date.month, date.day)
     return _with_month_name(cell)
 

@@ -1,12 +1,14 @@
 """Opening a table, whatever kind of file holds it."""
 
+from collections.abc import Collection
+
 import numpy as np
 
 from market_data.files.disk import FilePath, read_bytes
 from market_data.files.tables._cells import ReadOptions, Source, Table
 from market_data.files.tables._delimited import delimited_columns
 from market_data.files.tables._parquet import parquet_columns
-from market_data.files.tables._workbook import workbook_columns
+from market_data.files.tables._workbook import visible_sheets, workbook_columns
 from market_data.limits import MAX_FILE_BYTES
 
 _SAMPLE_CELLS = 20_000
@@ -20,15 +22,23 @@ _OTHER_KINDS = {
 }
 
 
-def read_table(path: FilePath, options: ReadOptions) -> Table:
-    """A file's cells, less its blank rows and columns. Its content tells its kind, not its name."""
+def sheet_names(path: FilePath) -> list[str]:
+    """A workbook's visible sheets. Other files have none."""
+    return visible_sheets(read_bytes(path, MAX_FILE_BYTES))
+
+
+def read_table(path: FilePath, options: ReadOptions, besides: Collection[str] = ()) -> Table:
+    """A file's cells, less its blank rows and columns. Its content tells its kind, not its name.
+
+    The sheets in `besides` hold something else, and are read only if `options` names them.
+    """
     content = read_bytes(path, MAX_FILE_BYTES)
     source = Source(str(path), options)
     for start, kind in _OTHER_KINDS.items():
         if content[:64].lstrip().lower().startswith(start.lower()):
             raise source.error(f"this is {kind}; save the table as CSV or .xlsx")
     if content.startswith(b"PK\x03\x04"):
-        columns = workbook_columns(content, source)
+        columns = workbook_columns(content, source, besides)
     elif content.startswith(b"PAR1\x15"):
         columns = parquet_columns(content, source)
     else:

@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from market_data.files.tables._cells import Column, Source
+from market_data.files.tables._cells import UNCALCULATED, UNCALCULATED_ADVICE, Column, Source
 
 # These patterns are read by both Arrow's and Python's engines.
 _MISSING = "(?i)^(|[-.\u2013\u2014]+|null|nan|nat|none|nd|n[./]?a\\.?|<na>|#[a-z].*)$"
@@ -95,6 +95,7 @@ def _parse_text(numbers: Numbers, written: np.ndarray) -> None:
     text = numbers.column.text
     plain = _matches(text, _PLAIN)
     if not plain[written].all():
+        numbers.reject(pc.equal(text, UNCALCULATED).to_numpy(zero_copy_only=False), UNCALCULATED_ADVICE)
         written = written & ~_matches(text, _MISSING)
     if plain[written].all() and _has_decimal_point(numbers.column):  # most files: one pass, not six
         numbers.values[written] = pc.cast(text.filter(written), pa.float64()).to_numpy()
@@ -182,10 +183,10 @@ def _decimal_mark(column: Column, digits: pa.Array, fits: dict[str, np.ndarray])
 
 
 def _marks_in_file(source: Source) -> set[str]:
-    if "decimal" not in source.conventions:
+    if source.decimal_marks is None:
         pieces = {piece.strip() for cell in source.sample for piece in cell.split("|")}
-        source.conventions["decimal"] = {marks for marks in map(_marks_that_fit, pieces) if len(marks) == 1}
-    return source.conventions["decimal"]
+        source.decimal_marks = {marks for marks in map(_marks_that_fit, pieces) if len(marks) == 1}
+    return source.decimal_marks
 
 
 def _marks_that_fit(cell: str) -> str:

@@ -38,14 +38,21 @@ def _frame(content: bytes, source: Source) -> pd.DataFrame:
     )
     table = file.read(use_threads=False)
     table.validate(full=True)
-    return table.to_pandas(use_threads=False)
+    return table.to_pandas(use_threads=False, integer_object_nulls=True)  # floats would round long ids
 
 
 def _column(source: Source, index: int, rows: np.ndarray, names: tuple, values: pd.Series) -> Column:
     typed = None
-    if values.dtype.kind in "fiu" or pd.api.types.infer_dtype(values) == "decimal":
-        typed = np.concatenate([np.full(len(names), np.nan), values.astype(float).to_numpy()])
+    if values.dtype.kind in "fiu" or pd.api.types.infer_dtype(values) in ("decimal", "integer"):
+        numbers = values.astype(float).to_numpy()
         text = pa.repeat(pa.scalar("", TEXT), len(values))
+        long = abs(numbers) >= 2**53
+        if values.dtype.kind != "f" and long.any():
+            text = pa.array(
+                [str(value) if own else "" for value, own in zip(values, long, strict=True)], TEXT
+            )
+            numbers = np.where(long, np.nan, numbers)
+        typed = np.concatenate([np.full(len(names), np.nan), numbers])
     else:
         if values.dtype == object and pd.api.types.infer_dtype(values) == "mixed":  # a list in each cell
             values = values.map(_joined, na_action="ignore")

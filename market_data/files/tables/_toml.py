@@ -14,7 +14,9 @@ from market_data.limits import MAX_TOML_BYTES
 FORMAT_VERSION = 1
 
 
-def read_toml(path: FilePath, options: ReadOptions) -> tuple[dict[str, Any], Source]:
+def read_toml(
+    path: FilePath, options: ReadOptions, newest: int = FORMAT_VERSION
+) -> tuple[dict[str, Any], Source]:
     """The file's keys less `format`, which must be one that this release knows."""
     source = Source(
         str(path), options, separator=","
@@ -32,12 +34,13 @@ def read_toml(path: FilePath, options: ReadOptions) -> tuple[dict[str, Any], Sou
     if not document:
         raise source.error("the file is empty")
     version = document.pop("format", FORMAT_VERSION)
-    if str(version).removesuffix(".0") != str(FORMAT_VERSION):
-        raise source.error(f"its format is {version!r}, but this release reads format {FORMAT_VERSION}")
+    if str(version).removesuffix(".0") not in map(str, range(1, newest + 1)):
+        known = " or ".join(map(str, range(1, newest + 1)))
+        raise source.error(f"its format is {version!r}, but this release reads format {known}")
     return document, source
 
 
-def toml_number(value: Any, what: str, source: Source) -> Any:
+def toml_number(value: object, what: str, source: Source) -> object:
     """Text such as "20%" as a number. Anything else is left for its field's own check."""
     if not isinstance(value, str):
         return value

@@ -1,11 +1,12 @@
 """Excel workbooks."""
 
+import datetime as dt
 import io
 import re
 import zipfile
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any
 from xml.etree import ElementTree
 
 import numpy as np
@@ -14,10 +15,12 @@ from python_calamine import CalamineWorkbook
 from market_data.errors import InputError, listing, suggestion
 from market_data.files.tables._cells import (
     HEAD_ROWS,
+    UNCALCULATED,
     Column,
     Source,
     column_letters,
     make_column,
+    number_text,
     says_percent,
 )
 from market_data.limits import MAX_SHEET_CELLS, MAX_UNPACKED_BYTES, check_limit
@@ -29,10 +32,16 @@ _MERGED_DOWN = re.compile(rb"<(?:\w+:)?mergeCell\s+ref=[\"']([A-Z]+)(\d+):\1(\d+
 # Calamine gives a blank for each of these, and a blank means "take the default".
 _FAULTS = {
     "#ERROR!": re.compile(_CELL + rb"[^<>]*\bt=[\"']e[\"']"),
-    "#FORMULA-NOT-CALCULATED!": re.compile(
+    UNCALCULATED: re.compile(
         _CELL + rb"(?![^<>]*\bt=\"str\")[^<>]*>\s*<f\b[^<>]*(?:/>|>[^<]*</f>)\s*(?:<v\s*/>|<v></v>)?\s*</c>"
     ),
 }
+# A program that writes formulas stores 0 or nothing for their results, and asks for a calculation on opening.
+_PLACEHOLDER = re.compile(
+    _CELL + rb"[^<>]*>\s*<(?:\w+:)?f\b([^<>]*?)(?:/>|>[^<]*</(?:\w+:)?f>)\s*"
+    rb"(?:<(?:\w+:)?v\s*/>|<(?:\w+:)?v>(?:0|0\.0+)?</(?:\w+:)?v>)?\s*</(?:\w+:)?c>"
+)
+_ARRAY_END = re.compile(rb"(?=.*\bt=[\"']array).*\bref=[\"'][A-Z]+\d+:([A-Z]+)(\d+)")
 
 
 @dataclass
@@ -42,7 +51,18 @@ class _Sheet:
     visible: bool
 
 
-def workbook_columns(content: bytes, source: Source) -> list[Column]:
+def visible_sheets(content: bytes) -> list[str]:
+    """None if this is no sound workbook, which reading it will explain."""
+    try:
+        with zipfile.ZipFile(io.BytesIO(content)) as archive:
+            if sum(entry.file_size for entry in archive.infolist()) > MAX_UNPACKED_BYTES:
+                return []
+            return [sheet.name for sheet in _sheets(archive) if sheet.visible]
+    except Exception:
+        return []
+
+
+def workbook_columns(content: bytes, source: Source, besides: Collection[str] = ()) -> list[Column]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             unpacked = sum(entry.file_size for entry in archive.infolist())
@@ -51,9 +71,10 @@ def workbook_columns(content: bytes, source: Source) -> list[Column]:
                 raise source.error("this archive is not an .xlsx workbook; save the table as CSV or .xlsx")
             if archive.testzip():
                 raise source.error("the workbook is damaged: a checksum does not match")
-            sheet = _chosen_sheet(archive, source)
+            sheet = _chosen_sheet(archive, source, besides)
             xml = archive.read(sheet.part)
             percent_styles = _percent_styles(archive)
+            settings = ElementTree.fromstring(archive.read("xl/workbook.xml"))
         source.name += f", sheet {sheet.name!r}"
         # Calamine lays out the whole rectangle, so one stray far cell could take all memory.
         height, width = _extent(xml)
@@ -65,17 +86,41 @@ def workbook_columns(content: bytes, source: Source) -> list[Column]:
     except BaseException as error:  # a Rust panic is no Exception
         raise source.error(f"the workbook is damaged: {error}") from None
 
-    cells = [list(column) + [""] * (height - len(rows)) for column in zip(*rows, strict=True)]
+    cells: list[list[object]] = [
+        list(column) + [""] * (height - len(rows)) for column in zip(*rows, strict=True)
+    ]
     height = max(height, len(rows))
     cells += [[""] * height for _ in range(width - len(cells))]
     for text, pattern in _FAULTS.items():
         for letters, row in pattern.findall(xml):
             if 0 < int(row) <= height and _column_number(letters) <= width:
                 cells[_column_number(letters) - 1][int(row) - 1] = text
+    if _is_set(settings, "calcPr", "fullCalcOnLoad") or settings.find("{*}calcPr") is None:
+        for across, down in _placeholders(xml, height, width):
+            cells[across][down] = UNCALCULATED
+    if _is_set(settings, "workbookPr", "date1904"):  # calamine knows it of cells formatted as dates
+        source.serial_zero = dt.date(1904, 1, 1)
     _restore_percent_signs(cells, xml, percent_styles)
     _spread_merged_cells(cells, xml)
     numbers = np.arange(1, height + 1)
+    source.rounded = {number_text(x) for values in cells for x in values if type(x) is float and x >= 1e15}
     return [make_column(source, column_letters(i), numbers, values) for i, values in enumerate(cells)]
+
+
+def _is_set(settings: ElementTree.Element, element: str, flag: str) -> bool:
+    return any(found.get(flag) in ("1", "true") for found in settings.iterfind("{*}" + element))
+
+
+def _placeholders(xml: bytes, height: int, width: int) -> Iterator[tuple[int, int]]:
+    """The column and row of each formula with no result, and of the cells that an array formula fills."""
+    left_to_fill = height * width  # overlapping ranges must not cost more than the sheet
+    for letters, row, attributes in _PLACEHOLDER.findall(xml):
+        end = _ARRAY_END.match(attributes)
+        last_letters, last_row = end.groups() if end and left_to_fill > 0 else (letters, row)
+        for across in range(_column_number(letters) - 1, min(_column_number(last_letters), width)):
+            for down in range(max(int(row) - 1, 0), min(int(last_row), height)):
+                left_to_fill -= 1
+                yield across, down
 
 
 def _percent_styles(archive: zipfile.ZipFile) -> set[bytes]:
@@ -90,7 +135,7 @@ def _percent_styles(archive: zipfile.ZipFile) -> set[bytes]:
     return {b"%d" % index for index, style in used if style.get("numFmtId") in formats}
 
 
-def _restore_percent_signs(cells: list[list[Any]], xml: bytes, styles: set[bytes]) -> None:
+def _restore_percent_signs(cells: list[list[object]], xml: bytes, styles: set[bytes]) -> None:
     """Under a header with a % sign, only its format tells a cell of 0.5% from one of 50%."""
     columns = {
         column_letters(index).encode(): column
@@ -105,7 +150,7 @@ def _restore_percent_signs(cells: list[list[Any]], xml: bytes, styles: set[bytes
             column[position] = f"{'-' * sign}{''.join(map(str, digits))}e{exponent}%"
 
 
-def _spread_merged_cells(cells: list[list[Any]], xml: bytes) -> None:
+def _spread_merged_cells(cells: list[list[object]], xml: bytes) -> None:
     """A cell merged down a column shows in each of its rows, but is stored only in the first."""
     spans = sorted((_column_number(c) - 1, int(top), int(end)) for c, top, end in _MERGED_DOWN.findall(xml))
     used = [any(cell != "" for cell in row) for row in zip(*cells, strict=True)] if spans else []
@@ -118,7 +163,7 @@ def _spread_merged_cells(cells: list[list[Any]], xml: bytes) -> None:
                     cells[column][row] = cells[column][top - 1]
 
 
-def _chosen_sheet(archive: zipfile.ZipFile, source: Source) -> _Sheet:
+def _chosen_sheet(archive: zipfile.ZipFile, source: Source, besides: Collection[str]) -> _Sheet:
     sheets = _sheets(archive)
     wanted = source.options.sheet
     if wanted is not None:
@@ -127,6 +172,7 @@ def _chosen_sheet(archive: zipfile.ZipFile, source: Source) -> _Sheet:
                 return sheet
         raise source.error(f"no sheet {wanted!r}. {suggestion(wanted, [sheet.name for sheet in sheets])}")
     candidates = [sheet for sheet in sheets if sheet.visible]
+    candidates = [sheet for sheet in candidates if sheet.name not in besides] or candidates
     if len(candidates) > 1:  # an empty sheet or a cover note is no rival to a table
         extents = [min(_extent(archive.read(sheet.part))) for sheet in candidates]
         least = min(2, max(extents))

@@ -57,6 +57,7 @@ def test_no_return_spans_a_long_gap():
     assert vol == pytest.approx(statistics.stdev(returns) * sqrt(252))
 
 
+@pytest.mark.filterwarnings("ignore:a jump")
 def test_historical_scenarios_apply_past_returns_to_todays_spots_and_fill_nothing():
     dates = pd.bdate_range("2024-01-08", periods=4)
     history = pd.DataFrame({"B": [10, 11, np.nan, 22], "A": [50, 40, 45, 50], "other": np.nan}, index=dates)
