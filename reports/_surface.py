@@ -2,12 +2,13 @@
 
 import math
 import os
+from collections.abc import Mapping
 from pathlib import Path
 
 import pandas as pd
 
-from market_data import Market
-from pricer.compression import Comparison, compare
+from market_data import InputError, Market
+from pricer.compression import Comparison, compare, side_by_side
 from pricer.surface import Surface, parts_of
 from products import Product
 from products.terms import label
@@ -23,6 +24,8 @@ def surface_report(
     market: Market,
     folder: str | os.PathLike[str],
     scenarios: pd.DataFrame | None = None,
+    *,
+    beside: Mapping[str, Surface] | None = None,
 ) -> Path:
     """Check a surface against fresh Monte Carlo, write the result, and return the page's path.
 
@@ -33,12 +36,17 @@ def surface_report(
         product, market: Those it was built for. The spots may have moved since.
         scenarios: Where to measure the error; by default, new draws of the law it was built for. Up to
             10,000 are priced, chosen at random. Those outside the box are counted and left out.
+        beside: Other surfaces of the same trade, by name, to show side by side with this one.
 
     Raises:
         ValueError: The product or the market is not the surface's, or no scenario is in its box.
     """
     comparison = compare(surface, product, market, scenarios)
     figures, tables = _figures(surface, comparison), _tables(surface, comparison)
+    if beside:
+        named = _named(surface, beside)
+        tables["side_by_side"], diagonals = side_by_side(named, product, market, comparison)
+        figures["side_by_side"] = draw.side_by_side_figure(diagonals, comparison.used)
     files = {f"{name}.png": png for name, png in figures.items()}
     files |= {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
     page = render_page(
@@ -58,6 +66,14 @@ def surface_report(
         downloads=sorted(files),
     )
     return write_report(folder, files | {PAGE: page})
+
+
+def _named(surface: Surface, beside: Mapping[str, Surface]) -> dict[str, Surface]:
+    is_papers = surface.circuit and parts_of(surface).metadata["settings"]["basis"] == "cosine"
+    name = "the paper's settings" if is_papers else "this surface"
+    if not isinstance(beside, Mapping) or name in beside:
+        raise InputError(f"beside must map names other than {name!r} to surfaces")
+    return {name: surface, **beside}
 
 
 def _figures(surface: Surface, comparison: Comparison) -> dict[str, bytes]:

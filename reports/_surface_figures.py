@@ -44,6 +44,22 @@ def diagonal_figure(prices: pd.DataFrame, used: tuple[float, float] | None = Non
 
 
 @chart
+def side_by_side_figure(diagonals: dict[str, pd.DataFrame], used: tuple[float, float]) -> Figure:
+    """A column for each surface and a row for each measure, which shares its scale."""
+    figure = Figure(figsize=(FULL_WIDTH[0], 6.2))
+    grid = figure.subplots(3, len(diagonals), sharex=True, sharey="row", squeeze=False)
+    for column, (name, table) in zip(grid.T, diagonals.items(), strict=True):
+        for axes, measure in zip(column, table, strict=True):
+            axes.plot(table[measure], color=BLUE)
+            axes.yaxis.set_major_formatter(FuncFormatter(short_amount))
+            axes.set(xlabel=table.index.name, ylabel=measure)
+            axes.label_outer()
+            _shade(axes, used)
+        column[0].set_title(short_label(name, 32))
+    return figure
+
+
+@chart
 def error_histogram(errors: pd.Series, stated: float | None) -> Figure:
     figure = Figure()
     axes = figure.subplots()

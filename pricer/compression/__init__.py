@@ -1,7 +1,7 @@
 """From a product and a market to a validated price surface."""
 
 from pricer.compression._box import draw_scenarios
-from pricer.compression._comparison import Comparison, compare, difference_table
+from pricer.compression._comparison import Comparison, compare, difference_table, side_by_side
 from pricer.compression._compress import compress
 from pricer.compression._fingerprint import fingerprint
 from pricer.compression._job import DEFAULT_BUDGET
@@ -18,4 +18,5 @@ __all__ = [
     "fingerprint",
     "positive_number",
     "resolve_tolerance",
+    "side_by_side",
 ]

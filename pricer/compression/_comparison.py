@@ -5,7 +5,7 @@ degrees with no rank cut, through prices on the very paths that the surface was 
 """
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
@@ -29,7 +29,7 @@ from products.terms import label
 _STREAM = 0xC03  # paths that neither the fit nor its validation saw
 _PATHS_A_FITTED_PATH, _FEWEST_PATHS, _SCRAMBLES = 4, 2**14, 8
 _FEWEST_SCENARIOS, _MOST_SCENARIOS = 256, 10_000
-_DIAGONAL_POINTS = 161
+_DIAGONAL_POINTS, _DIAGONAL_MARGIN = 161, 1.25
 _FEWEST_MAP_NODES, _MOST_MAP_NODES = 11, 41
 _MOST_SERIES_TERMS = 2**22
 _SECONDS = 15.0  # for each part of the comparison, by the price function's cost model
@@ -57,6 +57,7 @@ class Comparison:
         used: The part of the diagonal that holds 99% of the scenarios' spots.
         plane: The prices over the first two axes, indexed by both; None for a surface of one axis.
         paths: Behind MC.
+        slice_points: Those of the diagonal, `[n, axis]`.
     """
 
     points: pd.DataFrame
@@ -70,6 +71,7 @@ class Comparison:
     used: tuple[float, float]
     plane: pd.DataFrame | None
     paths: int
+    slice_points: np.ndarray
 
     @property
     def differences(self) -> pd.DataFrame:
@@ -141,7 +143,49 @@ def compare(
         used=(float(first), float(last)),
         plane=_plane(surface, anchor, prices, affordable),
         paths=reference.paths,
+        slice_points=diagonal,
     )
+
+
+def side_by_side(
+    surfaces: Mapping[str, Surface], product: Product, market: Market, comparison: Comparison
+) -> tuple[pd.DataFrame, dict[str, pd.DataFrame]]:
+    """Surfaces of one price against the Monte Carlo of the first one's `comparison`.
+
+    Returns a row of errors for each; and along the diagonal, in and around the scenarios' range, each one's
+    error and the first asset's delta and gamma. A point outside a surface's box is left out of its figures.
+    """
+    rows, diagonals, first = {}, {}, next(iter(surfaces.values()))
+    (low, high), moves = comparison.used, comparison.diagonal.index
+    shown = (moves >= low / _DIAGONAL_MARGIN) & (moves <= high * _DIAGONAL_MARGIN)
+    for name, surface in surfaces.items():
+        _check_origin(surface, product, market)
+        settings, at = parts_of(surface).metadata["settings"], comparison.slice_points[shown]
+        if (surface.axes, settings["elapsed"]) != (
+            first.axes,
+            parts_of(first).metadata["settings"]["elapsed"],
+        ):
+            raise InputError(f"the surface {name!r} has other axes or another elapsed time than the first")
+        errors = surface(comparison.points, outside="nan") - comparison.prices["MC"]
+        diagonals[name] = pd.DataFrame(
+            {
+                "TN - MC": surface(at, outside="nan") - comparison.diagonal["MC"][shown],
+                "delta": surface.delta(at, outside="nan")[:, 0],
+                "gamma": surface.gamma(at, outside="nan")[:, 0, 0],
+            }
+        )
+        rows[name] = {
+            "basis": settings["basis"],
+            "method": settings["chosen"]["method"],
+            "parameters": surface.dof,
+            "scenarios": errors.count(),
+            "largest": errors.abs().max(),
+            "RMS": (errors**2).mean() ** 0.5,
+            "stated": surface.validation.max_error if surface.validation else np.nan,
+            "on the diagonal shown": diagonals[name]["TN - MC"].abs().max(),
+            "over its whole box": surface.validation.box_error if surface.validation else np.nan,
+        }
+    return pd.DataFrame.from_dict(rows, orient="index").rename_axis("surface"), diagonals
 
 
 def _check_origin(surface: Surface, product: Product, market: Market) -> None:

@@ -61,7 +61,9 @@ class Region:
             parts.append(self.shaken(_pick(hard, quarter // 4, rng), rng, (0.9, 1.1)))
         rest = count - quarter - sum(map(len, parts))
         parts.append(self.shaken(_pick(self.pool.bulk, rest, rng), rng, (1.0, _WIDENING)))
-        parts.append(self.box_points(quarter // 2, rng, total=quarter))
+        together = quarter // 8  # random points never land where all spots move together, as in a crash
+        parts.append(self.shaken(self.diagonal(together), rng))
+        parts.append(self.box_points(quarter // 2, rng, total=quarter - together))
         return Samples(np.vstack(parts), np.where(np.arange(count) < count - quarter, 1.0, BOX_WEIGHT))
 
     def tuning_points(self, count: int, rng: Rng) -> np.ndarray:
@@ -87,6 +89,10 @@ class Region:
         )  # denser toward the faces
         spread = np.minimum(self.low + inside * (self.high - self.low), self.high)
         return np.vstack([np.where(upper, self.high, self.low), spread])
+
+    def diagonal(self, count: int) -> np.ndarray:
+        """Points from the box's lowest corner to its highest."""
+        return np.column_stack([axis.nodes(count) for axis in self.axes])
 
     def shaken(
         self, points: np.ndarray, rng: Rng, stretch: tuple[float, float] = (1, 1), jitter: float = _JITTER

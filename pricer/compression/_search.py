@@ -119,7 +119,8 @@ class Search:
 
 def _failure(job: BuildJob, best: _Attempt) -> ToleranceError:
     surface = validated(job, best.surface, best.check, job.tolerance)
-    error, chosen = best.check.max_error, parts_of(surface).metadata["settings"]["chosen"]
+    assert surface.validation is not None
+    error, chosen = surface.validation.max_error, parts_of(surface).metadata["settings"]["chosen"]
     setting = "degree" if best.cause == "rank" and job.rank_ceiling and not job.rank else best.cause
     given = {"paths": job.paths, "degree": job.degree, "rank": job.rank}[setting]
     limit = (

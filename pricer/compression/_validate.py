@@ -7,7 +7,7 @@ import numpy as np
 
 from pricer.compression._job import REFERENCE, BuildJob
 from pricer.montecarlo import PriceFunction
-from pricer.surface import Surface, Validation, with_parts
+from pricer.surface import Surface, Validation, with_parts, with_single_precision
 
 REFERENCE_SETS = 4  # each of as many paths as the fit, so their scatter is the fit's own noise
 _DIAGONAL_POINTS = 64
@@ -46,8 +46,7 @@ def check_scenarios(job: BuildJob, surface: Surface, paths: int, attempt: int) -
 def validated(job: BuildJob, surface: Surface, check: Trial, tolerance: float | None) -> Surface:
     """The surface with its validation: a check on the scenarios, and the error over the box."""
     parts = job.region.split(check.reference.floors).values()
-    # Random points never land on the diagonal, where all spots move together as in a crash.
-    diagonals = [np.column_stack([axis.nodes(_DIAGONAL_POINTS) for axis in part.axes]) for part in parts]
+    diagonals = [part.diagonal(_DIAGONAL_POINTS) for part in parts]
     points = np.vstack([*(part.box_points(512, job.rng) for part in parts), *diagonals])
     box_error = np.abs(surface(points) - check.reference(points)).max()
     validation = Validation(
@@ -58,7 +57,9 @@ def validated(job: BuildJob, surface: Surface, check: Trial, tolerance: float | 
         tolerance=tolerance,
         points=len(check.points),
     )
-    return with_parts(surface, validation=validation)
+    return with_single_precision(
+        with_parts(surface, validation=validation), np.vstack([check.points, points])
+    )
 
 
 def _root_mean_square(values: np.ndarray) -> float:

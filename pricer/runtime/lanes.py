@@ -162,6 +162,12 @@ def store(_typing: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 
 @intrinsic
+def lane_count(_typing: object, array: Any) -> object:
+    """How many lanes `load` takes from this array, as a constant."""
+    return types.intp(array), lambda context, *_: context.get_constant(types.intp, Lanes(array.dtype).count)
+
+
+@intrinsic
 def splat(_typing: Any, number: Any) -> Any:
     """`number` in every lane; its type sets theirs."""
 

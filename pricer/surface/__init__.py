@@ -3,7 +3,14 @@
 from pricer.surface._errors import SurfaceError
 from pricer.surface._parts import Parts, Record
 from pricer.surface._patch import Patch
-from pricer.surface._surface import Surface, load_surface, parts_of, with_parts
+from pricer.surface._surface import (
+    Surface,
+    bulk_values,
+    load_surface,
+    parts_of,
+    with_parts,
+    with_single_precision,
+)
 from pricer.surface._validation import Validation
 from pricer.surface.axis import Axis
 from pricer.surface.circuit_record import Circuit
@@ -17,7 +24,9 @@ __all__ = [
     "Surface",
     "SurfaceError",
     "Validation",
+    "bulk_values",
     "load_surface",
     "parts_of",
     "with_parts",
+    "with_single_precision",
 ]

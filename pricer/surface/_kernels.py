@@ -1,8 +1,9 @@
-"""The evaluation kernels: values and derivatives of a matrix product state, 16 points at a time.
+"""The evaluation kernels: values and derivatives of a matrix product state, a tile of points at a time.
 
-A tile's points lie in the lanes of two vectors, and everything known about them (basis functions, the
-state on a bond) is a run of rows in one small work array that stays in the first-level cache.
-In plain NumPy, one core's step is `state = einsum("pa,alb,pl->pb", state, core, functions)`.
+A tile's points lie in the lanes of two vectors: 16 in double precision, 32 in single. Everything known
+about them (basis functions, the state on a bond) is a run of rows in one small work array that stays in the
+first-level cache. In plain NumPy, one core's step is
+`state = einsum("pa,alb,pl->pb", state, core, functions)`.
 """
 
 import math
@@ -11,17 +12,16 @@ from typing import Any, NamedTuple
 
 import numba
 import numpy as np
-from numpy.typing import NDArray
+from numpy.typing import DTypeLike, NDArray
 
 from pricer.runtime import Floats
-from pricer.runtime.lanes import WIDTH64, fma, if_at_least, load, log, maximum, minimum, splat, store
+from pricer.runtime.lanes import WIDTH32, WIDTH64, fma, lane_count, load, log, splat, store
 from pricer.runtime.threads import kernel
 from pricer.surface.axis import Axis
 
-Integers = NDArray[np.int64]
 Vector = Any  # lanes, which only numba can type
 
-TILE = 2 * WIDTH64
+LONGEST_TILE, _TILE64 = 2 * WIDTH32, 2 * WIDTH64
 _BLOCK = 4  # entries of a core's matrix that are summed at once, in 8 vector registers
 
 # Columns of `Packed.layout` and of `Packed.box`.
@@ -36,34 +36,37 @@ _COS = tuple((-1) ** k / math.factorial(2 * k) for k in reversed(range(12)))
 class Packed(NamedTuple):
     """A train of cores as flat arrays."""
 
-    layout: np.ndarray  # [core, 9]
-    box: np.ndarray  # [core, 5]
-    coefficients: np.ndarray  # each core as [block of entries, degree, _BLOCK]
-    bonds: np.ndarray  # [entry, 2]: the left and right bond index of each entry, times TILE
+    layout: NDArray[np.int64]  # [core, 9]
+    box: Floats  # [core, 5]
+    coefficients: Floats  # each core as [block of entries, degree, _BLOCK]
+    bonds: NDArray[np.int64]  # [entry, 2]: the left and right bond index of each entry, times a tile
     height: int  # work space for one set of basis functions or one state
 
 
-def pack(axes: Sequence[Axis], train: Sequence[np.ndarray], order: Sequence[int]) -> Packed:
+def pack(
+    axes: Sequence[Axis], train: Sequence[np.ndarray], order: Sequence[int], precision: DTypeLike
+) -> Packed:
     """Lay the cores out for the kernels. Entries are padded with zeros to whole blocks."""
     layout, box, coefficients, bonds = [], [], [], []
     first = entry = 0
+    tile = 2 * (WIDTH32 if precision == np.float32 else WIDTH64)
     for core, index in zip(train, order, strict=True):
         axis, (left, degree, right) = axes[index], core.shape
         entries = -(-left * right // _BLOCK) * _BLOCK
         series = np.zeros((entries, degree))
         series[: left * right] = core.transpose(0, 2, 1).reshape(-1, degree)
         coefficients.append(series.reshape(-1, _BLOCK, degree).transpose(0, 2, 1).ravel())
-        bonds.append(np.column_stack(np.divmod(np.arange(entries) % (left * right), right)) * TILE)
+        bonds.append(np.column_stack(np.divmod(np.arange(entries) % (left * right), right)) * tile)
         layout.append((index, degree, left, right, first, entry, entries, axis.log, axis.basis == "cosine"))
         box.append(
             (axis.low, axis.high, 1 / axis.centre if axis.log else 0, axis.centre, 1 / axis.half_width)
         )
         first, entry = first + series.size, entry + entries
-    height = max(2, *(max(core.shape) for core in train)) * TILE
+    height = max(2, *(max(core.shape) for core in train)) * tile
     return Packed(
         np.array(layout, dtype=np.int64),
         np.array(box),
-        np.concatenate(coefficients),
+        np.concatenate(coefficients).astype(precision),
         np.concatenate(bonds).astype(np.int64),
         height,
     )
@@ -75,66 +78,75 @@ def work_size(packed: Packed, derivatives: int) -> int:
     return packed.height * (6 * cores + 3 if derivatives else cores + 3)
 
 
+@kernel
+def centre(packed: Packed, points: Floats, centred: Floats) -> None:
+    """`centred[k]`: core k's coordinate over its axis's centre, or less it. The last row is 1, or NaN for
+    a point outside the box: that is decided in double precision, so an edge is exact."""
+    layout, box, inside = packed.layout, packed.box, centred[-1]
+    inside[:] = 1
+    for core in range(len(layout)):
+        given, row = points[layout[core, _AXIS]], centred[core]
+        low, high = box[core, _LOW], box[core, _HIGH]
+        origin, factor = (
+            (0.0, box[core, _INVERSE_CENTRE]) if layout[core, _LOG] else (box[core, _CENTRE], 1.0)
+        )
+        for point in range(len(row)):
+            x = given[point]
+            is_inside = (x >= low) & (x <= high)
+            row[point] = ((x if is_inside else low) - origin) * factor
+            inside[point] = inside[point] if is_inside else np.nan
+
+
 @numba.njit(forceinline=True)
 def _polynomial(series: tuple[float, ...], x: Vector) -> Vector:
-    result = splat(0.0)
+    result = x * 0.0
     for coefficient in series:
         result = fma(result, x, coefficient)
     return result
 
 
 @numba.njit(forceinline=True)
-def _scaled(x: Vector, layout: Integers, box: Floats, core: int) -> Vector:
-    if layout[core, _LOG]:
-        return log(x * box[core, _INVERSE_CENTRE]) * box[core, _SCALE]
-    return (x - box[core, _CENTRE]) * box[core, _SCALE]
+def _scaled(packed: Packed, core: int, centred: Vector) -> Vector:
+    return (log(centred) if packed.layout[core, _LOG] else centred) * packed.box[core, _SCALE]
 
 
 @numba.njit(forceinline=True)
-def _fill(work: Floats, at: int, rows: int, value: float) -> None:
-    for offset in range(0, rows * TILE, WIDTH64):
-        store(work, at + offset, splat(value))
-
-
-@kernel
-def _basis(layout: Integers, box: Floats, points: Floats, start: int, work: Floats, height: int) -> None:
+def _basis(packed: Packed, centred: Floats, start: int, work: Floats) -> None:
     """Slot 0 of `work` gets 1, or NaN for a point outside the box; slot 1 + k, core k's basis functions."""
-    _fill(work, 0, 1, 1.0)
+    layout, height, width = packed.layout, packed.height, lane_count(work)
+    tile = 2 * width
+    for lane in (0, width):
+        store(work, lane, load(centred, (len(layout), start + lane)))
     for core in range(len(layout)):
-        low, high = box[core, _LOW], box[core, _HIGH]
-        for lane in range(0, TILE, WIDTH64):
-            x = load(points, (layout[core, _AXIS], start + lane))
-            inside = if_at_least(x, low, load(work, lane), np.nan)
-            store(work, lane, if_at_least(high, x, inside, np.nan))
-            scaled = _scaled(minimum(maximum(x, low), high), layout, box, core)
+        for lane in range(0, tile, width):
+            scaled = _scaled(packed, core, load(centred, (core, start + lane)))
             if layout[core, _COSINE]:
                 angle = scaled * (np.pi / 2)
                 scaled = angle * _polynomial(_SINE, angle * angle)
-            store(work, (core + 1) * height + TILE + lane, 0.0 - scaled)
+            store(work, (core + 1) * height + tile + lane, 0.0 - scaled)
     # A loop of its own, so that the logarithms above overlap.
     for core in range(len(layout)):
         at = (core + 1) * height
-        now0, now1 = load(work, at + TILE), load(work, at + TILE + WIDTH64)
+        now0, now1 = load(work, at + tile), load(work, at + tile + width)
         twice0, twice1 = now0 + now0, now1 + now1
-        before0 = before1 = splat(1.0)
-        for row in range(at + 2 * TILE, at + layout[core, _DEGREE] * TILE, TILE):
+        before0 = before1 = splat(work.dtype.type(1))
+        for row in range(at + 2 * tile, at + layout[core, _DEGREE] * tile, tile):
             before0, now0 = now0, fma(twice0, now0, 0.0 - before0)
             before1, now1 = now1, fma(twice1, now1, 0.0 - before1)
             store(work, row, now0)
-            store(work, row + WIDTH64, now1)
+            store(work, row + width, now1)
 
 
 @numba.njit(forceinline=True)
 def _add_product(work: Floats, source: int, target: int, first: Vector, second: Vector) -> None:
+    width = lane_count(work)
     store(work, target, fma(first, load(work, source), load(work, target)))
-    store(work, target + WIDTH64, fma(second, load(work, source + WIDTH64), load(work, target + WIDTH64)))
+    store(work, target + width, fma(second, load(work, source + width), load(work, target + width)))
 
 
-@kernel
+@numba.njit(forceinline=True)
 def _step(
-    layout: Integers,
-    coefficients: Floats,
-    bonds: Integers,
+    packed: Packed,
     core: int,
     side: int,
     constant: float,
@@ -147,26 +159,29 @@ def _step(
 
     The last three arguments are places in `work`. `constant` is basis function 0: 1, or 0 in a derivative.
     """
-    _fill(work, target, layout[core, _RIGHT - side], 0.0)
+    layout, coefficients, bonds, width = packed.layout, packed.coefficients, packed.bonds, lane_count(work)
+    tile, number = 2 * width, work.dtype.type
+    for offset in range(0, layout[core, _RIGHT - side] * tile, width):
+        store(work, target + offset, splat(number(0)))
     one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)  # no wraparound checks
     at, entry = np.uint64(layout[core, _FIRST]), np.uint64(layout[core, _ENTRY])
     near, far = np.uint64(side), np.uint64(1 - side)
-    end = functions + layout[core, _DEGREE] * TILE
+    end = functions + layout[core, _DEGREE] * tile
     for _ in range(layout[core, _ENTRIES] // _BLOCK):
-        a0 = a1 = splat(coefficients[at] * constant)
-        b0 = b1 = splat(coefficients[at + one] * constant)
-        c0 = c1 = splat(coefficients[at + two] * constant)
-        d0 = d1 = splat(coefficients[at + three] * constant)
+        a0 = a1 = splat(coefficients[at] * number(constant))
+        b0 = b1 = splat(coefficients[at + one] * number(constant))
+        c0 = c1 = splat(coefficients[at + two] * number(constant))
+        d0 = d1 = splat(coefficients[at + three] * number(constant))
         at += four
-        row = functions + TILE
+        row = functions + tile
         while row < end:
-            first, second = load(work, row), load(work, row + WIDTH64)
+            first, second = load(work, row), load(work, row + width)
             a0, a1 = fma(first, coefficients[at], a0), fma(second, coefficients[at], a1)
             b0, b1 = fma(first, coefficients[at + one], b0), fma(second, coefficients[at + one], b1)
             c0, c1 = fma(first, coefficients[at + two], c0), fma(second, coefficients[at + two], c1)
             d0, d1 = fma(first, coefficients[at + three], d0), fma(second, coefficients[at + three], d1)
             at += four
-            row += TILE
+            row += tile
         _add_product(work, source + bonds[entry, near], target + bonds[entry, far], a0, a1)
         _add_product(work, source + bonds[entry + one, near], target + bonds[entry + one, far], b0, b1)
         _add_product(work, source + bonds[entry + two, near], target + bonds[entry + two, far], c0, c1)
@@ -175,54 +190,48 @@ def _step(
 
 
 @kernel
-def values(
-    layout: Integers,
-    box: Floats,
-    coefficients: Floats,
-    bonds: Integers,
-    height: int,
-    points: Floats,
-    work: Floats,
-    out: Floats,
-) -> None:
-    """`out[0, p]`: the value at `points[:, p]`, or NaN outside the box. Points come in whole tiles."""
-    cores, rightwards = len(layout), np.int64(0)
-    for start in range(0, points.shape[1], TILE):
-        _basis(layout, box, points, start, work, height)
-        source: int | np.int64 = np.int64(0)
+def values(packed: Packed, centred: Floats, work: Floats, out: Floats) -> None:
+    """`out[0, p]`: the value at point p, or NaN outside the box. Points come in whole tiles."""
+    cores, height, width = len(packed.layout), packed.height, lane_count(work)
+    for start in range(0, centred.shape[1], 2 * width):
+        _basis(packed, centred, start, work)
+        source = 0
         for core in range(cores):
             target = (cores + 1 + core % 2) * height
-            _step(
-                layout, coefficients, bonds, core, rightwards, 1.0, work, (core + 1) * height, source, target
-            )
+            _step(packed, core, 0, 1.0, work, (core + 1) * height, source, target)
             source = target
         store(out, (0, start), load(work, source))
-        store(out, (0, start + WIDTH64), load(work, source + WIDTH64))
+        store(out, (0, start + width), load(work, source + width))
 
 
 @kernel
-def _basis_slopes(
-    layout: Integers, box: Floats, points: Floats, start: int, work: Floats, height: int
-) -> None:
+def _carry(packed: Packed, core: int, side: int, order: int, work: Floats, source: int, target: int) -> None:
+    """`_step` through the core's derivative of this order."""
+    functions = (order * len(packed.layout) + core + 1) * packed.height
+    _step(packed, core, side, 0.0 if order else 1.0, work, functions, source, target)
+
+
+@kernel
+def _basis_slopes(packed: Packed, centred: Floats, start: int, work: Floats) -> None:
     """The next two runs of slots get the basis functions' first and second derivatives."""
+    layout, box, height = packed.layout, packed.box, packed.height
     run = len(layout) * height
     for core in range(len(layout)):
-        for lane in range(0, TILE, WIDTH64):
+        for lane in range(0, _TILE64, WIDTH64):
             at = (core + 1) * height + lane
-            x = load(points, (layout[core, _AXIS], start + lane))
-            x = minimum(maximum(x, box[core, _LOW]), box[core, _HIGH])
+            x = load(centred, (core, start + lane))
             # z = cos t, and its derivatives in x by the chain rule.
-            z, slope, bend = load(work, at + TILE), splat(-box[core, _SCALE]), splat(0.0)
+            z, slope, bend = load(work, at + _TILE64), splat(-box[core, _SCALE]), splat(0.0)
             if layout[core, _LOG]:
-                slope = slope / x
-                bend = 0.0 - slope / x
+                slope = slope / (x * box[core, _CENTRE])
+                bend = 0.0 - slope / (x * box[core, _CENTRE])
             if layout[core, _COSINE]:
-                angle = _scaled(x, layout, box, core) * (np.pi / 2)
+                angle = _scaled(packed, core, x) * (np.pi / 2)
                 factor = _polynomial(_COS, angle * angle) * (np.pi / 2)
                 slope, bend = slope * factor, bend * factor - z * slope * slope * (np.pi**2 / 4)
             first, second = slope, bend
             first_before = second_before = splat(0.0)
-            for row in range(at + TILE, at + layout[core, _DEGREE] * TILE, TILE):
+            for row in range(at + _TILE64, at + layout[core, _DEGREE] * _TILE64, _TILE64):
                 store(work, row + run, first)
                 store(work, row + 2 * run, second)
                 value = load(work, row)
@@ -233,107 +242,54 @@ def _basis_slopes(
 
 @kernel
 def _dot(work: Floats, left: int, right: int, rows: int, out: Floats, row: int, start: int) -> None:
-    for lane in range(0, TILE, WIDTH64):
+    for lane in range(0, _TILE64, WIDTH64):
         result = splat(0.0)
-        for offset in range(lane, rows * TILE, TILE):
+        for offset in range(lane, rows * _TILE64, _TILE64):
             result = fma(load(work, left + offset), load(work, right + offset), result)
         store(out, (row, start + lane), result)
 
 
 @kernel
-def slopes(
-    layout: Integers,
-    box: Floats,
-    coefficients: Floats,
-    bonds: Integers,
-    height: int,
-    points: Floats,
-    work: Floats,
-    out: Floats,
-    second: bool,
-) -> None:
+def slopes(packed: Packed, centred: Floats, work: Floats, out: Floats, second: bool) -> None:
     """`out[i, p]`: the derivative along axis i; with `second`, `out[i * axes + j, p]` along i and j.
 
-    The states from both ends are kept, so a gradient costs three passes however many axes there are.
+    In double precision only. The states from both ends are kept, so a gradient costs three passes however
+    many axes there are.
     """
-    cores, rightwards, leftwards = len(layout), np.int64(0), np.int64(1)
+    layout, height, cores = packed.layout, packed.height, len(packed.layout)
+    rightwards = plain = np.int64(0)  # typed, since numba compiles a callee anew for each literal
+    leftwards = once = np.int64(1)
     run = cores * height
     # Slot k of: the state left of core k; right of it; on its left bond from the right, through its slope.
     lefts, rights, sloped = 3 * run + height, 4 * run + height, 5 * run + height
     spare = 6 * run + height
-    for start in range(0, points.shape[1], TILE):
-        _basis(layout, box, points, start, work, height)
-        _basis_slopes(layout, box, points, start, work, height)
-        for lane in range(0, TILE, WIDTH64):
+    for start in range(0, centred.shape[1], _TILE64):
+        _basis(packed, centred, start, work)
+        _basis_slopes(packed, centred, start, work)
+        for lane in range(0, _TILE64, WIDTH64):
             store(work, lefts + lane, load(work, lane))
             store(work, rights + run - height + lane, splat(1.0))
         for core in range(cores - 1):
             at = core * height
-            _step(
-                layout,
-                coefficients,
-                bonds,
-                core,
-                rightwards,
-                1.0,
-                work,
-                at + height,
-                lefts + at,
-                lefts + at + height,
-            )
+            _carry(packed, core, rightwards, plain, work, lefts + at, lefts + at + height)
         for core in range(cores - 1, -1, -1):
             at = core * height
-            _step(
-                layout,
-                coefficients,
-                bonds,
-                core,
-                leftwards,
-                0.0,
-                work,
-                run + at + height,
-                rights + at,
-                sloped + at,
-            )
+            _carry(packed, core, leftwards, once, work, rights + at, sloped + at)
             if core:
-                _step(
-                    layout,
-                    coefficients,
-                    bonds,
-                    core,
-                    leftwards,
-                    1.0,
-                    work,
-                    at + height,
-                    rights + at,
-                    rights + at - height,
-                )
+                _carry(packed, core, leftwards, plain, work, rights + at, rights + at - height)
         for core in range(cores):
             at, axis = core * height, layout[core, _AXIS]
             if not second:
                 _dot(work, lefts + at, sloped + at, layout[core, _LEFT], out, axis, start)
                 continue
             here, there = spare, spare + height
-            _step(
-                layout,
-                coefficients,
-                bonds,
-                core,
-                rightwards,
-                0.0,
-                work,
-                2 * run + at + height,
-                lefts + at,
-                here,
-            )
+            _carry(packed, core, rightwards, 2 * once, work, lefts + at, here)
             _dot(work, here, rights + at, layout[core, _RIGHT], out, axis * (cores + 1), start)
-            _step(
-                layout, coefficients, bonds, core, rightwards, 0.0, work, run + at + height, lefts + at, here
-            )
+            _carry(packed, core, rightwards, once, work, lefts + at, here)
             for later in range(core + 1, cores):
                 at, other = later * height, layout[later, _AXIS]
                 _dot(work, here, sloped + at, layout[later, _LEFT], out, axis * cores + other, start)
                 _dot(work, here, sloped + at, layout[later, _LEFT], out, other * cores + axis, start)
                 if later < cores - 1:
-                    _step(layout, coefficients, bonds, later, rightwards, 1.0, work, at + height, here, there)
+                    _carry(packed, later, rightwards, plain, work, here, there)
                     here, there = there, here

@@ -78,7 +78,13 @@ class Patch:
     @cached_property
     def packed(self) -> Packed:
         """The layout that the kernels read."""
-        return pack(self.axes, self.train, self.order)
+        return pack(self.axes, self.train, self.order, np.float64)
+
+    @cached_property
+    def packed_single(self) -> Packed:
+        """The same in single precision."""
+        with np.errstate(over="ignore"):  # shows as a rounding too large to accept
+            return pack(self.axes, self.train, self.order, np.float32)
 
     def __reduce__(self) -> tuple[type, tuple]:
         return Patch, (self.axes, self.cores, self.order)

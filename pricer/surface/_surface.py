@@ -3,6 +3,7 @@
 import html
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import zip_longest
 from typing import Any
 
@@ -16,7 +17,11 @@ from pricer.surface._storage import read_surface, write_surface
 from pricer.surface._validation import Validation
 from pricer.surface.axis import VOL_PREFIX
 from pricer.surface.circuit_record import Circuit
-from pricer.surface.evaluation import evaluate
+from pricer.surface.evaluation import Columns, evaluate
+
+ROUNDING = "rounding"  # in the metadata of a surface that may be evaluated in single precision: its size
+_ROUNDING_SHARE = 0.01  # of the tolerance
+_LARGE_BATCH = 2**16  # smaller ones gain little, and are where users take differences of close points
 
 
 class Surface:
@@ -115,9 +120,9 @@ class Surface:
         if outside not in ("raise", "nan", "clip"):
             raise SurfaceError(f"outside must be 'raise', 'nan' or 'clip', not {outside!r}")
         points = read_points(given, self._axes)
-        flat = evaluate(
-            self._patches, points.columns, derivatives, self.bounds if outside == "clip" else None
-        )
+        single = ROUNDING in self._metadata and not derivatives and len(points.columns[0]) >= _LARGE_BATCH
+        clip = self.bounds if outside == "clip" else None
+        flat = evaluate(self._patches, points.columns, derivatives, clip, single=single)
         if outside != "nan" and np.isnan(flat[0]).any():
             raise SurfaceError(self._describe_outside(points, np.flatnonzero(np.isnan(flat[0]))))
         result = flat.T.reshape(flat.shape[1], *[len(self._axes)] * derivatives)
@@ -173,6 +178,31 @@ def with_parts(surface: Surface, **changes: object) -> Surface:
     """A copy with some fields of its `Parts` replaced."""
     parts: Record = vars(parts_of(surface)) | changes
     return Surface(**parts)
+
+
+def with_single_precision(surface: Surface, points: np.ndarray) -> Surface:
+    """Let large batches take single precision, if its rounding is a hundredth of the tolerance.
+
+    The rounding is twice the largest found on `points`, and joins the stated errors.
+    """
+    parts, stated = parts_of(surface), surface.validation
+    if stated is None or stated.tolerance is None:
+        return surface
+    fine, coarse = (evaluate(parts.patches, points.T, single=single) for single in (False, True))
+    rounding = 2 * float(np.abs(coarse - fine).max())
+    if not rounding <= min(_ROUNDING_SHARE * stated.tolerance, stated.tolerance - stated.max_error):
+        return surface
+    stated = replace(stated, max_error=stated.max_error + rounding, box_error=stated.box_error + rounding)
+    return with_parts(surface, validation=stated, metadata=parts.metadata | {ROUNDING: rounding})
+
+
+def bulk_values(surface: Surface, columns: Columns) -> np.ndarray:
+    """The values at one array of coordinates for each axis, and NaN outside the box.
+
+    Takes single precision wherever the surface allows it, so no value depends on the size of its batch.
+    """
+    parts = parts_of(surface)
+    return evaluate(parts.patches, columns, single=ROUNDING in parts.metadata)[0]
 
 
 def load_surface(path: str | os.PathLike[str]) -> Surface:

@@ -5,21 +5,26 @@ from collections.abc import Sequence
 import numpy as np
 
 from pricer.runtime.threads import thread_map
-from pricer.surface._kernels import TILE, slopes, values, work_size
+from pricer.surface._kernels import LONGEST_TILE, Packed, centre, slopes, values, work_size
 from pricer.surface._patch import Patch
 
-_CHUNK_NUMBERS = 2**17  # a chunk's points and results stay in the second-level cache
+_CHUNK_NUMBERS = 2**16  # a chunk's points and results stay in the second-level cache
 _CHUNK_PRODUCTS = 2**27  # a few milliseconds, so that the threads share even a small batch
 
 Columns = Sequence[np.ndarray] | np.ndarray  # one array of coordinates to each axis
 
 
 def evaluate(
-    patches: Sequence[Patch], columns: Columns, derivatives: int = 0, clip: np.ndarray | None = None
+    patches: Sequence[Patch],
+    columns: Columns,
+    derivatives: int = 0,
+    clip: np.ndarray | None = None,
+    *,
+    single: bool = False,
 ) -> np.ndarray:
     """`[axes ** derivatives, point]` from the first patch that holds each point, else NaN.
 
-    `clip`, `[axis, 2]`, moves the points into those bounds first.
+    `clip`, `[axis, 2]`, moves the points into those bounds first. `single` takes values in single precision.
     """
     axes, count = len(columns), len(columns[0])
     out = np.empty((axes**derivatives, count))
@@ -37,13 +42,7 @@ def evaluate(
         points[:, size:] = points[:, :1]
         if clip is not None:
             np.clip(points, clip[:, :1], clip[:, 1:], out=points)
-        result = _on_patch(patches[0], points, derivatives)
-        for patch in patches[1:]:
-            missed = np.flatnonzero(np.isnan(result[0]))
-            if missed.size:
-                missed = np.resize(missed, _whole_tiles(missed.size))
-                result[:, missed] = _on_patch(patch, points.take(missed, axis=1), derivatives)
-        out[:, start : start + size] = result[:, :size]
+        out[:, start : start + size] = _on_patches(patches, points, derivatives, single)[:, :size]
 
     if count > chunk:
         thread_map(run, range(0, count, chunk))
@@ -58,15 +57,37 @@ def patch_values(patch: Patch, points: np.ndarray) -> np.ndarray:
 
 
 def _whole_tiles(count: int) -> int:
-    return -(-count // TILE) * TILE
+    return -(-count // LONGEST_TILE) * LONGEST_TILE
 
 
-def _on_patch(patch: Patch, points: np.ndarray, derivatives: int) -> np.ndarray:
-    out = np.empty((len(points) ** derivatives, points.shape[1]))
-    work = np.empty(work_size(patch.packed, derivatives) + 8)
-    work = work[-work.ctypes.data // 8 % 8 :]  # vectors that straddle cache lines load at half speed
-    if derivatives:
-        slopes(*patch.packed, points, work, out, derivatives == 2)
+def _on_patches(patches: Sequence[Patch], points: np.ndarray, derivatives: int, single: bool) -> np.ndarray:
+    first, *others = patches
+    packed = first.packed_single if single else first.packed
+    centred = np.empty((len(points) + 1, points.shape[1]), packed.coefficients.dtype)
+    centre(packed, points, centred)
+    missed = np.flatnonzero(np.isnan(centred[-1])) if others else np.empty(0, int)
+    if 4 * len(missed) < points.shape[1]:
+        result = _on_patch(packed, centred, derivatives)
     else:
-        values(*patch.packed, points, work, out)
+        result = np.empty((len(points) ** derivatives, points.shape[1]), centred.dtype)
+        held = _padded(np.flatnonzero(centred[-1] == 1))
+        result[:, held] = _on_patch(packed, centred.take(held, axis=1), derivatives)
+    if len(missed):
+        missed = _padded(missed)
+        result[:, missed] = _on_patches(others, points.take(missed, axis=1), derivatives, single)
+    return result
+
+
+def _padded(rows: np.ndarray) -> np.ndarray:
+    return np.resize(rows, _whole_tiles(len(rows)))
+
+
+def _on_patch(packed: Packed, centred: np.ndarray, derivatives: int) -> np.ndarray:
+    out = np.empty((len(packed.layout) ** derivatives, centred.shape[1]), centred.dtype)
+    work = np.empty(work_size(packed, derivatives) + 16, centred.dtype)
+    work = work[-work.ctypes.data % 64 // work.itemsize :]  # vectors across cache lines load at half speed
+    if derivatives:
+        slopes(packed, centred, work, out, derivatives == 2)
+    else:
+        values(packed, centred, work, out)
     return out

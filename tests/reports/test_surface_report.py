@@ -71,6 +71,25 @@ def test_the_script_on_the_page_builds_the_same_surface(report):
     np.testing.assert_allclose(names["surface"](SCENARIOS), surface(SCENARIOS), rtol=1e-9)
 
 
+def test_surfaces_side_by_side_meet_the_same_monte_carlo(report, tmp_path):
+    surface = report[0]
+    narrow = pricer.compress(PUT, MARKET, horizon=0.04, bounds={"C": (49, 60)})
+    page = reports.surface_report(surface, PUT, MARKET, tmp_path, SCENARIOS, beside={"<b>narrow": narrow})
+    table = pd.read_csv(tmp_path / "side_by_side.csv", index_col=0)
+    rows = pd.read_csv(tmp_path / "scenarios.csv", index_col=0)
+    inside = SCENARIOS["C"] >= 49
+    assert table["scenarios"].tolist() == [len(SCENARIOS), inside.sum()]
+    expected = [
+        (rows["TN"] - rows["MC"]).abs().max(),
+        (narrow(SCENARIOS[inside]) - rows["MC"][inside]).abs().max(),
+    ]
+    np.testing.assert_allclose(table["largest"], expected)
+    assert "&lt;b&gt;narrow" in page.read_text()
+    aged = pricer.compress(PUT, MARKET, horizon=0.04, elapsed=0.04)
+    with pytest.raises(ValueError, match="'aged' has other axes or another elapsed time"):
+        reports.surface_report(surface, PUT, MARKET, tmp_path, SCENARIOS, beside={"aged": aged})
+
+
 def test_names_stay_text(report):
     _, folder, page = report
     assert "<script>" not in page
