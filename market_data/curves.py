@@ -10,10 +10,13 @@ from numpy.typing import ArrayLike
 
 from market_data.currency import Currency
 from market_data.errors import InputError
-from market_data.fields import forwards_of, no_such_currency
+from market_data.fields import forwards_of, no_such_currency, refuse_unknown
+from market_data.fitted_smile import FittedSmile
 from market_data.market import Market
+from market_data.smile import Smile
 from market_data.tenors import curve_points, curve_variance, integral
-from market_data.types import Floats
+from market_data.types import Curve, Floats
+from market_data.vol_surface import VolSurface
 
 
 def discount(market: Market, times: ArrayLike, currency: str | None = None, spread: float = 0.0) -> Floats:
@@ -65,24 +68,72 @@ def quanto_coefficients(market: Market, currency: str | None = None) -> Floats:
     return coefficients
 
 
+def has_smile(market: Market) -> bool:
+    return any(isinstance(quote, Smile) for quote in market.vols.values())
+
+
+def vol_of(market: Market, asset: str, elapsed: float = 0.0) -> Curve | VolSurface:
+    """The asset's vol curve, or its smile's surface. As time passes both keep their tenors."""
+    refuse_unknown(asset, market.spots)
+    quote = market.vols[asset]
+    if not isinstance(quote, Smile):
+        return quote
+    assert isinstance(quote, FittedSmile)
+    return quote.surface.moved(forwards_of(market, asset, elapsed)) if elapsed else quote.surface
+
+
 def total_variance(market: Market, times: ArrayLike, vol_shifts: ArrayLike | None = None) -> Floats:
-    """Implied vol squared times time, `[time, asset]`.
+    """Implied vol squared times time, `[time, asset]`. For a smile, at the forward.
 
     With `vol_shifts` of shape `[n, asset]`, added to each of the asset's quotes: `[n, time, asset]`.
     A shift is refused if it breaks a tenor that bears on `times`.
     """
     shifts = np.zeros(len(market.vols)) if vol_shifts is None else np.asarray(vol_shifts, dtype=float)
-    variances = [
-        curve_variance(asset, *curve_points(quote), times, shifts[..., column])
-        for column, (asset, quote) in enumerate(market.vols.items())
-    ]
+    times = np.atleast_1d(np.asarray(times, dtype=float))
+    variances = []
+    for column, asset in enumerate(market.assets):
+        vol, shift = vol_of(market, asset), shifts[..., column]
+        if isinstance(vol, VolSurface):
+            vol.check(times.max(initial=0.0), shift.min(initial=0.0))
+            variances.append(vol.vols(times, 0.0, shift[..., None]) ** 2 * times)
+        else:
+            variances.append(curve_variance(asset, *curve_points(vol), times, shift))
     return np.stack(variances, axis=-1)
+
+
+def implied_variance(
+    market: Market,
+    asset: str,
+    expiry: float,
+    strike: float,
+    *,
+    spots: ArrayLike | None = None,
+    vol_shifts: ArrayLike = 0.0,
+    rate_shifts: ArrayLike = 0.0,
+    elapsed: float = 0.0,
+) -> Floats:
+    """One option's total variance in many scenarios at once, as `market.under` gives it for each.
+
+    The three arrays broadcast; `rate_shifts` are of the asset's own currency. `expiry` counts from `elapsed`.
+    """
+    vol = vol_of(market, asset, elapsed)
+    levels = market.spots[asset] if spots is None else spots
+    if isinstance(vol, VolSurface):
+        return vol.scenario_variances(expiry, strike, levels, vol_shifts, rate_shifts)
+    variances = curve_variance(asset, *curve_points(vol), expiry, vol_shifts)[..., 0]
+    return variances + np.zeros(np.broadcast(levels, rate_shifts).shape)
 
 
 def vol_knots(market: Market) -> Floats:
     """The sorted times at which some asset's forward vol may change."""
-    curves = [quote for quote in market.vols.values() if isinstance(quote, Mapping) and len(quote) > 1]
-    return np.array(sorted({tenor for curve in curves for tenor in curve}), dtype=float)
+    knots: set[float] = set()
+    for asset in market.assets:
+        vol = vol_of(market, asset)
+        if isinstance(vol, VolSurface):
+            knots.update(vol.expiries.tolist())
+        elif isinstance(vol, Mapping) and len(vol) > 1:
+            knots.update(vol)
+    return np.array(sorted(knots), dtype=float)
 
 
 def _foreign(market: Market, currency: str | None) -> Currency | None:

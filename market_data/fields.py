@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -12,9 +12,11 @@ from market_data.checks import asset_names, calendar_date
 from market_data.correlation import checked_correlation
 from market_data.currency import Currency, currency_code
 from market_data.errors import InputError, listing, suggestion
+from market_data.fitted_smile import fitted
 from market_data.forwards import Forwards, checked_dividends, dividends_ahead
 from market_data.limits import MAX_ASSETS, check_limit
 from market_data.quotes import FrozenMap, Value, checked_rate, checked_spot, checked_vol
+from market_data.smile import Smile
 from market_data.types import Curve, Floats, Time
 
 if TYPE_CHECKING:
@@ -26,7 +28,7 @@ class MarketFields:
     """Named and ordered as `Market`'s arguments. Making one checks nothing, so scenarios are cheap."""
 
     spots: Mapping[str, float]
-    vols: Mapping[str, Curve]
+    vols: Mapping[str, Curve | Smile]
     correlation: Floats
     rate: Curve
     dividend_yields: Mapping[str, Curve]
@@ -53,7 +55,7 @@ def refuse_unknown(asset: str, spots: Mapping[str, float]) -> None:
 
 
 def checked_fields(
-    given: Mapping[str, object], trusted_vols: Mapping[str, Curve] | None = None
+    given: Mapping[str, object], trusted_vols: Mapping[str, Curve | Smile] | None = None
 ) -> MarketFields:
     """`trusted_vols` are another market's, which a scenario may have broken at tenors that no trade reads."""
     assets = asset_names(_mapping(given["spots"], "spots"), "spots")
@@ -62,7 +64,9 @@ def checked_fields(
     check_limit(len(assets), MAX_ASSETS, "assets", "market")
     trusted = {id(vol): vol for vol in (trusted_vols or {}).values()}
 
-    def vol(value: object, what: str) -> Curve:
+    def vol(value: object, what: str) -> Curve | Smile:
+        if isinstance(value, Smile):
+            return value
         return trusted[id(value)] if id(value) in trusted else checked_vol(value, what)
 
     def by_asset(field: str, noun: str, check: Callable[[object, str], Value]) -> FrozenMap[str, Value]:
@@ -99,7 +103,11 @@ def checked_fields(
     for asset in fields.dividends:
         forwards = forwards_of(fields, asset)
         forwards.at([time for time, _ in forwards.dividends] or 0.0)  # refuses dividends above the spot
-    return fields
+    ready = {
+        asset: fitted(quote, forwards_of(fields, asset), fields.as_of) if isinstance(quote, Smile) else quote
+        for asset, quote in vols.items()
+    }
+    return replace(fields, vols=FrozenMap(ready))
 
 
 def no_such_currency(code: str, own: str | None, foreign: Mapping[str, Currency]) -> str:

@@ -19,19 +19,19 @@ _OUTLIER = 0.005  # a quote further off than this pulls no harder
 _SMOOTHING = 6e-9
 _NOISE = 3e-4  # quotes that scatter by more than this are smoothed more
 _TENSION_INSIDE, _TENSION_BEYOND = 0.02, 6.0
-# Floors under the forward variance, as a share of the implied one, and under the density factor. Beyond the
-# quotes a higher, softer floor leaves room for a fall in the vols and keeps a last odd quote from setting a trend.
+# Floors under the forward variance, as a share of the implied one, and under the density factor. Beyond
+# the quotes a higher, softer floor leaves room for a fall in the vols, and keeps a last odd quote from
+# setting a trend.
 _FORWARD_FLOOR, _DENSITY_FLOOR, _FLOOR_WEIGHT = 0.02, 0.03, 3e-5
 _WING_FLOOR, _WING_FLOOR_OF_LOWEST, _WING_WEIGHT = 0.35, 0.6, 2e-7
 _MOST_STEPS = 80
-STEPS = []
 
 
 class _State(NamedTuple):
     coefficients: Floats  # [expiry, coefficient]
     logs: Floats  # [own or earlier expiry, derivative, expiry, point], of the vol
     variances: Floats  # the same, of total variance
-    terms: Floats  # [3, expiry, point]: logs of the forward variance, and the density factor at and before expiry
+    terms: Floats  # [3, expiry, point]: logs of forward variance, and of density at and before the expiry
     misses: Floats  # [expiry, quote]
 
 
@@ -53,11 +53,15 @@ def fit_slices(expiries: Floats, k: Floats, quotes: Floats) -> Slices:
 class _Problem:
     def __init__(self, expiries: Floats, k: Floats, quotes: Floats) -> None:
         # Each row's quotes go to its front, so that a ragged chain costs only its longest row.
-        order = np.argsort(np.isnan(quotes), axis=1, kind="stable")[:, : (~np.isnan(quotes)).sum(axis=1).max()]
+        order = np.argsort(np.isnan(quotes), axis=1, kind="stable")[
+            :, : (~np.isnan(quotes)).sum(axis=1).max()
+        ]
         k, quotes = np.take_along_axis(k, order, 1), np.take_along_axis(quotes, order, 1)
         quoted = ~np.isnan(quotes)
         self.expiries, self.quotes = expiries, np.where(quoted, quotes, 1.0)
-        self.at_the_money = np.array([np.interp(0, x[q], v[q]) for x, v, q in zip(k, quotes, quoted, strict=True)])
+        self.at_the_money = np.array(
+            [np.interp(0, x[q], v[q]) for x, v, q in zip(k, quotes, quoted, strict=True)]
+        )
         deviations = np.maximum.accumulate(self.at_the_money * np.sqrt(expiries))
         reach = max(3.0, 7 * deviations[-1], 2 * abs(k[quoted]).max())
         self.knots = Knots(_WIDTH * deviations, reach)
@@ -71,7 +75,9 @@ class _Problem:
         places = self.knots.ends[:, None] * np.linspace(-1, 1, _POINTS)
         self.k = widths * np.sinh(places)
         self.earlier = np.maximum(rows[:, 0] - 1, 0)
-        self.bases = np.array([self.knots.basis(rows, self.k), self.knots.basis(self.earlier[:, None], self.k)])
+        self.bases = np.array(
+            [self.knots.basis(rows, self.k), self.knots.basis(self.earlier[:, None], self.k)]
+        )
         self.times = np.array([expiries, np.append(0.0, expiries[:-1])])[:, None, :, None]
         # The density is watched halfway to each expiry, and before the first at the very start.
         self.share = np.where(rows > 0, 0.5, 1e-3)
@@ -113,10 +119,12 @@ class _Problem:
         implied = np.exp(2 * state.logs[0, 0])
         floors = np.full(self.floor_weights.shape, np.log(_DENSITY_FLOOR))
         floors[0, 0] = np.log(_FORWARD_FLOOR * implied)
-        floors[1, 0] = np.log(np.maximum(_WING_FLOOR * implied, _WING_FLOOR_OF_LOWEST * self.lowest_quotes**2))
+        floors[1, 0] = np.log(
+            np.maximum(_WING_FLOOR * implied, _WING_FLOOR_OF_LOWEST * self.lowest_quotes**2)
+        )
         penalty = _Penalty(smoothing * self.roughness, floors)
         cost, damping = self._cost(state, penalty), 1e-9
-        for n in range(_MOST_STEPS):
+        for _ in range(_MOST_STEPS):
             band, gradient = self._normal_equations(state, penalty)
             diagonal, better, new = band[0].copy(), None, np.inf
             while new > cost and damping < 1e3:
@@ -133,7 +141,6 @@ class _Problem:
             state, cost, gain = better, new, cost - new
             if gain <= tolerance * cost + 1e-18:
                 break
-        STEPS.append(n + 1)
         return state
 
     def _cost(self, state: _State, penalty: _Penalty) -> float:
@@ -168,12 +175,14 @@ class _Problem:
         return band.swapaxes(0, 1).reshape(2 * size, -1), total
 
     def _slopes(self, state: _State) -> Floats:
-        """`[term, expiry, point, coefficient]`, in the expiry's own coefficients and then the earlier one's."""
+        """`[term, expiry, point, coefficient]`, in the expiry's own coefficients, then the earlier's."""
         own, earlier = state.variances
         by_variance = np.zeros((3, 2, 3, *self.k.shape))  # [term, own or earlier, derivative, expiry, point]
         by_variance[0, :, 0] = np.array([1, -1])[:, None, None] / (own[0] - earlier[0])
         by_variance[1, 0] = _density_slopes(self.k, *own[:2]) / np.exp(state.terms[1])
-        between = _density_slopes(self.k, *(earlier + self.share * (own - earlier))[:2]) / np.exp(state.terms[2])
+        between = _density_slopes(self.k, *(earlier + self.share * (own - earlier))[:2]) / np.exp(
+            state.terms[2]
+        )
         by_variance[2] = self.share * between, (1 - self.share) * between
         w, first = state.variances[:, 0], state.logs[:, 1]
         by_log = np.stack(

@@ -25,28 +25,31 @@ class Forwards:
     dividend_yield: Curve
     dividends: tuple[tuple[float, float], ...] = ()  # (years to the ex-date, amount): those ahead, in order
 
-    def log_growth(self, times: ArrayLike) -> Floats:
-        return integral(self.rate, times) - integral(self.dividend_yield, times)
+    def log_growth(self, times: ArrayLike, rate_shifts: ArrayLike = 0.0) -> Floats:
+        """`[time]`, or `[..., time]` for `rate_shifts[...]`."""
+        shifted = np.multiply.outer(np.asarray(rate_shifts, dtype=float), np.atleast_1d(times))
+        return integral(self.rate, times) - integral(self.dividend_yield, times) + shifted
 
-    def cash(self, times: ArrayLike) -> Floats:
+    def cash(self, times: ArrayLike, rate_shifts: ArrayLike = 0.0) -> Floats:
         """The part of the spot that goes to the dividends up to and on each time."""
         times = np.atleast_1d(np.asarray(times, dtype=float))
-        if not self.dividends:
+        due = [paid for paid in self.dividends if paid[0] <= times.max(initial=0.0) + SAME_TIME]
+        if not due:
             return np.zeros_like(times)
-        ex_dates, amounts = np.array(self.dividends).T
-        paid = np.append(0.0, np.cumsum(amounts * np.exp(-self.log_growth(ex_dates))))
-        return paid[np.searchsorted(ex_dates, times + SAME_TIME)]
+        ex_dates, amounts = np.array(due).T
+        gone = ex_dates[:, None] <= times + SAME_TIME
+        return (amounts * np.exp(-self.log_growth(ex_dates, rate_shifts))) @ gone
 
-    def at(self, times: ArrayLike, spots: ArrayLike | None = None) -> Floats:
-        """Forwards `[time]`, or `[..., time]` for other `spots[...]`."""
-        levels = np.asarray(self.spot if spots is None else spots, dtype=float)
-        cash = self.cash(times)
-        if cash.any() and levels.size and levels.min() <= cash.max():
+    def at(self, times: ArrayLike, spots: ArrayLike | None = None, rate_shifts: ArrayLike = 0.0) -> Floats:
+        """Forwards `[time]`, or `[..., time]` for other `spots[...]` and `rate_shifts[...]`."""
+        levels = np.asarray(self.spot if spots is None else spots, dtype=float)[..., None]
+        cash = self.cash(times, rate_shifts)
+        if self.dividends and (levels <= cash).any():
             raise InputError(
                 f"the cash dividends of {self.asset!r} are worth {cash.max():g}, which leaves no forward "
                 f"from a spot of {levels.min():g}. Dividends are in the same units as the spot"
             )
-        return np.exp(self.log_growth(times)) * (levels[..., None] - cash)
+        return np.exp(self.log_growth(times, rate_shifts)) * (levels - cash)
 
     def aged(self, elapsed: float) -> "Forwards":
         """Ex-dates come nearer, and those passed are gone. Curves keep their tenors."""

@@ -11,10 +11,12 @@ from numpy.typing import ArrayLike
 from market_data.checks import asset_names
 from market_data.currency import Currency
 from market_data.errors import InputError, suggestion
-from market_data.fields import MarketFields, checked_fields, forwards_of
+from market_data.fields import MarketFields, checked_fields, forwards_of, refuse_unknown
+from market_data.fitted_smile import FittedSmile
 from market_data.moves import Scenario, moved, scenario_moves, selected
-from market_data.tenors import checked_time, curve_text, years_to
-from market_data.types import Curve, Time
+from market_data.smile import Smile, smile_text
+from market_data.tenors import SAME_TIME, checked_time, curve_points, curve_text, curve_variance, years_to
+from market_data.types import Curve, Floats, Time
 
 
 class Market:
@@ -22,7 +24,7 @@ class Market:
 
     Args:
         spots: Price by asset name, in the asset's own currency. Its order is the order of `assets`.
-        vols: Implied vol by asset, as a decimal: a number, or `{years: vol}`.
+        vols: Implied vol by asset, as a decimal: a number, `{years: vol}` or a `Smile`.
         correlation: One number for every pair, a matrix in the order of `spots`, or a labelled
             DataFrame, which may hold other assets too. Needed for two or more assets.
         rate: Of the market's own currency, continuously compounded: a number, or `{years: zero rate}`.
@@ -50,7 +52,7 @@ class Market:
     def __init__(
         self,
         spots: Mapping[str, float],
-        vols: Mapping[str, Curve],
+        vols: Mapping[str, Curve | Smile],
         correlation: ArrayLike | pd.DataFrame | None = None,
         rate: Curve = 0.0,
         dividend_yields: Mapping[str, Curve] | None = None,
@@ -87,7 +89,7 @@ class Market:
         return self._fields.spots
 
     @property
-    def vols(self) -> Mapping[str, Curve]:
+    def vols(self) -> Mapping[str, Curve | Smile]:
         return self._fields.vols
 
     @property
@@ -157,6 +159,35 @@ class Market:
         """The asset's forward to a date or a time in years, in its own currency."""
         return float(forwards_of(self, asset).at(self._years(expiry))[0])
 
+    def implied_vol(self, asset: str, expiry: Time | str, strike: ArrayLike) -> float | Floats:
+        """The Black vol at a date or a time in years, for one strike or an array of them.
+
+        For a smile it comes from the fitted, arbitrage-free surface.
+        """
+        years, strikes = max(self._years(expiry), SAME_TIME), _strikes(strike)
+        forward, quote = self.forward(asset, years), self.vols[asset]
+        if isinstance(quote, Smile):
+            assert isinstance(quote, FittedSmile)
+            quote.surface.check(years)
+            vols = quote.surface.vols(years, np.log(strikes / forward))
+        else:
+            vols = (
+                np.full(strikes.shape, curve_variance(asset, *curve_points(quote), years, 0.0)[0] / years)
+                ** 0.5
+            )
+        return vols if strikes.ndim else float(vols)
+
+    def smile_fit(self, asset: str) -> pd.DataFrame:
+        """A row for each quote of the asset's smile: `expiry`, `strike`, `quote` and `fitted`.
+
+        Quotes that had to move by over half a vol point get a `DataWarning`, as when the market is made.
+        """
+        refuse_unknown(asset, self.spots)
+        quote = self.vols[asset]
+        if not isinstance(quote, FittedSmile):
+            raise InputError(f"{asset!r} has no smile: its vol is {quote}")
+        return quote.table()
+
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Market):
             return NotImplemented
@@ -195,7 +226,10 @@ class Market:
     def _table(self) -> pd.DataFrame:
         quotes: dict[str, Mapping[str, object]] = {
             "spot": self.spots,
-            "vol": {asset: curve_text(vol) for asset, vol in self.vols.items()},
+            "vol": {
+                asset: smile_text(vol) if isinstance(vol, Smile) else curve_text(vol)
+                for asset, vol in self.vols.items()
+            },
             "yield": {asset: curve_text(rate) for asset, rate in self.dividend_yields.items()},
             "dividends": {
                 asset: f"{sum(paid.values()):g} in {len(paid)}" for asset, paid in self.dividends.items()
@@ -207,6 +241,16 @@ class Market:
             name: [held.get(asset, "") for asset in self.assets] for name, held in quotes.items() if held
         }
         return pd.concat([pd.DataFrame(columns, index=list(self.assets)), self.correlation.round(3)], axis=1)
+
+
+def _strikes(given: ArrayLike) -> Floats:
+    try:
+        strikes = np.asarray(given, dtype=float)
+    except (TypeError, ValueError):
+        raise InputError(f"a strike must be a number, not {given!r}") from None
+    for strike in strikes[~((strikes > 0) & (strikes < np.inf))][:1]:
+        raise InputError(f"a strike must be above zero, not {strike:g}")
+    return strikes
 
 
 def _key(market: Market) -> tuple[object, ...]:

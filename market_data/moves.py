@@ -12,9 +12,11 @@ from market_data.checks import VOL_PREFIX, finite_number, refuse_repeats
 from market_data.correlation import shifted_correlation
 from market_data.currency import Currency
 from market_data.errors import InputError, suggestion
-from market_data.fields import MarketFields, refuse_unknown
+from market_data.fields import MarketFields, forwards_of, refuse_unknown
+from market_data.fitted_smile import FittedSmile
 from market_data.quotes import FrozenMap, Value
 from market_data.scenarios import table
+from market_data.smile import Smile
 from market_data.tenors import curve_points, curve_variance, shifted_curve
 from market_data.types import Curve
 
@@ -103,11 +105,14 @@ def moved(fields: MarketFields, moves: Mapping[str, float]) -> MarketFields:
     return replace(fields, vols=FrozenMap(vols))
 
 
-def _moved_vol(fields: MarketFields, asset: str, shift: float) -> Curve:
+def _moved_vol(fields: MarketFields, asset: str, shift: float) -> Curve | Smile:
+    """The first tenor bears on every trade. A later one is refused only when a trade reaches it."""
     vol = fields.vols[asset]
-    if not shift:
+    if isinstance(vol, FittedSmile):
+        vol = vol.moved(forwards_of(fields, asset), shift)
+        vol.surface.check(0.0)
+    if isinstance(vol, Smile) or not shift:
         return vol
-    # The first tenor bears on every trade. A later one is refused only when a trade reaches it.
     curve_variance(asset, *curve_points(vol), 0.0, shift)
     return shifted_curve(vol, shift)
 

@@ -5,9 +5,12 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from market_data.currency import Currency
+from market_data.curves import vol_of
 from market_data.errors import InputError
 from market_data.market import Market
+from market_data.smile import Smile, smile_arguments
 from market_data.types import Curve, Time
+from market_data.vol_surface import VolSurface
 
 MarketRecord = dict[str, Any]
 
@@ -33,7 +36,10 @@ def market_record(market: Market) -> MarketRecord:
     return {
         "assets": list(market.assets),
         "spots": list(market.spots.values()),
-        "vols": [_pairs(quote) for quote in market.vols.values()],
+        "vols": [
+            smile_arguments(quote) if isinstance(quote, Smile) else _pairs(quote)
+            for quote in market.vols.values()
+        ],
         "dividend_yields": [_pairs(quote) for quote in market.dividend_yields.values()],
         "correlation": market.correlation.to_numpy().tolist(),
         "rate": _pairs(market.rate),
@@ -50,7 +56,10 @@ def pricing_record(market: Market, assets: Sequence[str], currency: str | None =
     for code, other in foreign.items():
         if code != currency:  # a quanto does not feel the exchange rate
             del other["fx"]
-    return record | ({"foreign": foreign} if foreign else {})
+    # A smile's surface is not fixed by its quotes alone: it was fitted at some forwards, and then shifted.
+    surfaces = {asset: vol for asset in assets if isinstance(vol := vol_of(market, asset), VolSurface)}
+    fits = {asset: [vol.anchors.tolist(), vol.shifts.tolist()] for asset, vol in surfaces.items()}
+    return record | {name: value for name, value in (("foreign", foreign), ("smile_fits", fits)) if value}
 
 
 def market_arguments(record: MarketRecord) -> MarketRecord:
@@ -85,4 +94,6 @@ def _pairs(quote: Curve) -> float | list[list[float]]:
 
 
 def _curve(stored: object) -> object:
+    if isinstance(stored, dict):
+        return Smile(**stored)
     return dict(stored) if isinstance(stored, list) else stored

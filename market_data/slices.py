@@ -39,12 +39,12 @@ class Knots:
         return span, place - span, slope, -slope * k / squared
 
     def basis(self, rows: Rows, k: Floats) -> Floats:
-        """`[derivative, ..., coefficient]`: turns a row's coefficients into the spline and its derivatives."""
-        span, x, slope, bend = (part[..., None] for part in self.locate(rows, k))
+        """`[derivative, ..., coefficient]`: turns coefficients into the spline and its derivatives."""
+        span, *place = self.locate(rows, k)
         pieces = np.zeros((_SPANS, 4, COEFFICIENTS))
         for piece, used in zip(_PIECES, _USED.T, strict=True):
             pieces[np.arange(_SPANS), :, used] += piece
-        return np.array(_cubic(np.moveaxis(pieces[span[..., 0]], -2, 0), x, slope, bend))
+        return np.array(_cubic(np.moveaxis(pieces[span], -2, 0), *(part[..., None] for part in place)))
 
 
 @dataclass(frozen=True, eq=False)

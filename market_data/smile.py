@@ -88,8 +88,20 @@ class Smile:
         return hash(_key(self))
 
     def __repr__(self) -> str:
+        return f"Smile({', '.join(f'{name}={value!r}' for name, value in smile_arguments(self).items())})"
+
+    def __str__(self) -> str:
         table = pd.DataFrame(self._vols, list(map(time_text, self._expiries)), self._levels)
-        return f"Smile, {smile_text(self)}\n{table.to_string(max_rows=20, max_cols=12, na_rep='')}"
+        return f"Smile of {smile_text(self)}\n{table.to_string(max_rows=20, max_cols=12, na_rep='')}"
+
+
+def smile_arguments(smile: Smile) -> dict[str, object]:
+    """The keywords that make it, as plain JSON data."""
+    return {
+        "expiries": [time.isoformat() if isinstance(time, dt.date) else time for time in smile.expiries],
+        "moneyness" if smile.strikes is None else "strikes": levels_of(smile).tolist(),
+        "vols": np.where(np.isnan(smile.vols), np.array(None), smile.vols).tolist(),
+    }
 
 
 def levels_of(smile: Smile) -> Floats:
