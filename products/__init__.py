@@ -1,5 +1,6 @@
 """Contract terms and their payoffs, in plain NumPy."""
 
+from products import _released  # noqa: F401
 from products.asian import AsianBasketCall, AsianBasketPut
 from products.barrier import WorstOfBarrierPut, WorstOfDigital
 from products.custom import CustomPayoff
@@ -14,25 +15,42 @@ from products.european import (
     WorstOfPut,
 )
 from products.files import read_book
-from products.notes import Autocallable, BarrierReverseConvertible
+from products.notes import (
+    Autocall,
+    Autocallable,
+    BarrierReverseConvertible,
+    Coupon,
+    IssuerCall,
+    KnockIn,
+    Note,
+    Redemption,
+)
 from products.product import Product
+from products.schedules import schedule
 
 __all__ = [
     "AsianBasketCall",
     "AsianBasketPut",
+    "Autocall",
     "Autocallable",
     "BarrierReverseConvertible",
     "BasketCall",
     "BasketPut",
     "BestOfCall",
     "BestOfPut",
+    "Coupon",
     "CustomPayoff",
     "GeometricBasketCall",
     "GeometricBasketPut",
+    "IssuerCall",
+    "KnockIn",
+    "Note",
     "Product",
+    "Redemption",
     "WorstOfBarrierPut",
     "WorstOfCall",
     "WorstOfDigital",
     "WorstOfPut",
     "read_book",
+    "schedule",
 ]

@@ -1,18 +1,18 @@
 """Options on the average of a basket over several dates."""
 
-import datetime as dt
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from market_data.types import Time
-from products._closes import Closes
-from products.european import Arithmetic
-from products.fields import term
-from products.product import Remaining
+from market_data.types import Floats, Time
+from products.checks import check_fraction, check_one_each
+from products.closes import Closes
+from products.european import Arithmetic, PutSide, weights
+from products.fields import state, term
+from products.life import Remaining, check_not_for_today, without_past
+from products.product import state_from, with_terms
+from products.terms import refuse, seasoned_on
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -20,43 +20,51 @@ class AsianBasket(Arithmetic):
     """`fixings` are the basket's levels on the dates already past, oldest first."""
 
     observations: Sequence[Time] = term("times")
-    fixings: Sequence[float] = term("numbers", ())
+    fixings: Sequence[float] = state("numbers", ())
 
-    def _underlying(self, levels: np.ndarray) -> np.ndarray:
+    def _underlying(self, levels: Floats) -> Floats:
         """`levels` holds the dates that `fixings` does not."""
-        to_come = (levels @ self._weights).sum(axis=1)
+        to_come = (levels @ weights(self)).sum(axis=1)
         return (sum(self.fixings) + to_come) / (len(self.fixings) + levels.shape[1])
 
     def _check(self) -> None:
         super()._check()
+        scale, is_long = float(np.abs(weights(self)).sum()), weights(self).min() >= 0
         for fixing in self.fixings:
-            self._check_fraction("fixings", fixing, float(np.abs(self._weights).sum()))
-            if fixing <= 0 and self._weights.min() >= 0:
-                self._refuse("fixings", f"must be positive, got {fixing:g}")
-
-    def _without_past(self, past: int) -> Remaining:
-        if past == len(self.observations):
-            return Remaining(None)
-        if past:
-            self._check_one_each("fixings", past, "observation before as_of")
-        return Remaining(self._with(observations=self.observations[past:]))
-
-    def _state_from(self, history: pd.DataFrame, as_of: dt.date) -> dict[str, Any]:
-        closes = Closes(self, history, as_of)
-        days = closes.past("observations", self.observations)
-        fixings = [float(closes.on(day) @ self._weights) for day in days]
-        if not all(np.isclose(*pair, rtol=1e-4) for pair in zip(self.fixings, fixings, strict=False)):
-            self._refuse("fixings", "differ from the history; list every observation, and leave fixings out")
-        return {"fixings": fixings} if fixings else {}
+            check_fraction(self, "fixings", fixing, scale)
+            if fixing <= 0 and is_long:
+                refuse(self, "fixings", f"must be positive, got {fixing:g}")
 
 
-class AsianBasketPut(AsianBasket):
+class AsianBasketPut(AsianBasket, PutSide):
     """Pays `max(strike - average basket level, 0)` on the last of `observations`."""
-
-    _sign = -1
 
 
 class AsianBasketCall(AsianBasket):
     """Pays `max(average basket level - strike, 0)` on the last of `observations`."""
 
-    _sign = 1
+
+@without_past.register
+def _(trade: AsianBasket, past: int) -> Remaining:
+    if past == len(trade.observations):
+        return Remaining(None)
+    if past and (len(trade.fixings) < past or seasoned_on(trade) is None):
+        check_one_each(trade, "fixings", past, "observation before as_of")
+    if trade.fixings:
+        check_not_for_today(trade, "fixings", trade.observations[0])
+    return Remaining(with_terms(trade, observations=trade.observations[past:]))
+
+
+@state_from.register
+def _(option: AsianBasket, closes: Closes) -> dict[str, object]:
+    fixings = [
+        float(closes.on(day) @ weights(option)) for day in closes.past("observations", option.observations)
+    ]
+    closes.warn_of_flaws(option.observations[-1])
+    if closes.since:
+        return {"fixings": [*option.fixings, *fixings]}
+    if option.fixings and option.observations[0] == closes.as_of:
+        check_not_for_today(option, "fixings", 0.0)
+    if not all(np.isclose(*pair, rtol=1e-4) for pair in zip(option.fixings, fixings, strict=False)):
+        refuse(option, "fixings", "differ from the history; list every observation, and leave fixings out")
+    return {"fixings": fixings} if fixings else {}

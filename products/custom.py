@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -19,8 +18,6 @@ class CustomPayoff(Product):
     observations: Sequence[Time] = term("times")
     payoff: Callable[[np.ndarray], np.ndarray] = term("function")  # type: ignore[assignment]
     jumps: bool = term("flag", False)  # type: ignore[misc]
-
-    _pays_by_date: ClassVar[bool] = False
 
 
 def pays_by_date(product: Product) -> bool:

@@ -2,14 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
 from market_data import Market
-from market_data.types import Time
+from market_data.types import Floats, Time
+from products.checks import check_fraction, check_level, check_one_each
+from products.events import measure
 from products.fields import term
 from products.product import Product
+from products.terms import Measure, levels_today, refuse
+
+
+class PutSide:
+    """Marks an option as a put. Any other is a call."""
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -18,17 +24,15 @@ class Option(Product):
 
     strike: float = term("number")
 
-    _sign: ClassVar[int]  # +1 for a call, -1 for a put
-
-    def payoff(self, levels: np.ndarray) -> np.ndarray:
+    def payoff(self, levels: Floats) -> Floats:
         """The amount per unit of notional, `[path]`, for `levels[path, date, asset]`."""
-        return np.maximum(self._sign * (self._underlying(np.asarray(levels)) - self.strike), 0.0)
+        return np.maximum(option_sign(self) * (self._underlying(np.asarray(levels)) - self.strike), 0.0)
 
     def size(self, market: Market) -> float:
-        level = abs(self.strike) or self._underlying(self._levels_today(market)[None, None])[0]
+        level = abs(self.strike) or self._underlying(levels_today(self, market)[None, None])[0]
         return abs(self.notional) * float(level)
 
-    def _underlying(self, levels: np.ndarray) -> np.ndarray:
+    def _underlying(self, levels: Floats) -> Floats:
         raise NotImplementedError
 
 
@@ -38,14 +42,12 @@ class Rainbow(Option):
 
     maturity: Time = term("time")
 
-    _best: ClassVar[bool]
-
-    def _underlying(self, levels: np.ndarray) -> np.ndarray:
-        return levels[:, -1].max(axis=1) if self._best else levels[:, -1].min(axis=1)
+    def _underlying(self, levels: Floats) -> Floats:
+        return levels[:, -1].max(axis=1) if is_best_of(self) else levels[:, -1].min(axis=1)
 
     def _check(self) -> None:
         super()._check()
-        self._check_level("strike")
+        check_level(self, "strike")
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -54,16 +56,12 @@ class Weighted(Option):
 
     weights: Sequence[float] | None = term("numbers", None)
 
-    @property
-    def _weights(self) -> np.ndarray:
-        return np.array(self.weights or [1 / len(self.assets)] * len(self.assets))
-
     def _check(self) -> None:
         super()._check()
-        self._check_one_each("weights", len(self.assets), "asset")
-        if not self._weights.any():
-            self._refuse("weights", "are all zero")
-        self._check_fraction("strike", self.strike, float(np.abs(self._weights).sum()))
+        check_one_each(self, "weights", len(self.assets), "asset")
+        if not weights(self).any():
+            refuse(self, "weights", "are all zero")
+        check_fraction(self, "strike", self.strike, float(np.abs(weights(self)).sum()))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -71,81 +69,75 @@ class Arithmetic(Weighted):
     """An option on a weighted sum of levels."""
 
     def size(self, market: Market) -> float:
-        return abs(self.notional) * float(np.abs(self._weights) @ self._levels_today(market))
+        return abs(self.notional) * float(np.abs(weights(self)) @ levels_today(self, market))
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Basket(Arithmetic):
     maturity: Time = term("time")
 
-    def _underlying(self, levels: np.ndarray) -> np.ndarray:
-        return levels[:, -1] @ self._weights
+    def _underlying(self, levels: Floats) -> Floats:
+        return levels[:, -1] @ weights(self)
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class GeometricBasket(Weighted):
     maturity: Time = term("time")
 
-    def _underlying(self, levels: np.ndarray) -> np.ndarray:
-        return np.prod(levels[:, -1] ** self._weights, axis=1)
+    def _underlying(self, levels: Floats) -> Floats:
+        return np.prod(levels[:, -1] ** weights(self), axis=1)
 
 
-class WorstOfPut(Rainbow):
+class WorstOfPut(Rainbow, PutSide):
     """Pays `max(strike - worst level, 0)` at `maturity`."""
-
-    _sign, _best = -1, False
 
 
 class WorstOfCall(Rainbow):
     """Pays `max(worst level - strike, 0)` at `maturity`."""
 
-    _sign, _best = 1, False
 
-
-class BestOfPut(Rainbow):
+class BestOfPut(Rainbow, PutSide):
     """Pays `max(strike - best level, 0)` at `maturity`."""
-
-    _sign, _best = -1, True
 
 
 class BestOfCall(Rainbow):
     """Pays `max(best level - strike, 0)` at `maturity`."""
 
-    _sign, _best = 1, True
 
-
-class BasketPut(Basket):
+class BasketPut(Basket, PutSide):
     """Pays `max(strike - sum of weight x level, 0)` at `maturity`. Signed weights make a spread."""
-
-    _sign = -1
 
 
 class BasketCall(Basket):
     """Pays `max(sum of weight x level - strike, 0)` at `maturity`. Signed weights make a spread."""
 
-    _sign = 1
 
-
-class GeometricBasketPut(GeometricBasket):
+class GeometricBasketPut(GeometricBasket, PutSide):
     """Pays `max(strike - product of level ** weight, 0)` at `maturity`."""
-
-    _sign = -1
 
 
 class GeometricBasketCall(GeometricBasket):
     """Pays `max(product of level ** weight - strike, 0)` at `maturity`."""
 
-    _sign = 1
-
 
 def option_sign(option: Option) -> int:
     """+1 for a call, -1 for a put."""
-    return option._sign
+    return -1 if isinstance(option, PutSide) else 1
 
 
 def is_best_of(option: Rainbow) -> bool:
-    return option._best
+    return isinstance(option, BestOfPut | BestOfCall)
 
 
-def weights(option: Weighted) -> np.ndarray:
-    return option._weights
+def weights(option: Weighted) -> Floats:
+    return np.array(option.weights or [1 / len(option.assets)] * len(option.assets))
+
+
+@measure.register
+def _(option: Rainbow) -> Measure:
+    return "best" if is_best_of(option) else "worst"
+
+
+@measure.register
+def _(option: Arithmetic) -> Measure:
+    return tuple(weights(option).tolist())

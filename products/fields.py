@@ -1,16 +1,26 @@
 """The kinds of field that a product has, and how each is checked and stored."""
 
+import copy
 import datetime as dt
-from collections.abc import Callable, Iterable, Iterator, Mapping, Set
-from dataclasses import MISSING, Field, field
-from typing import Any
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence, Set
+from dataclasses import MISSING, Field, field, fields
+from typing import TYPE_CHECKING, Any, TypeGuard, TypeVar
 
 import numpy as np
+import pandas as pd
 
 from market_data import InputError
 from market_data.checks import calendar_date, finite_number, whole_number
 from market_data.types import Time
 
+if TYPE_CHECKING:
+    from _typeshed import DataclassInstance
+
+T = TypeVar("T")
+D = TypeVar("D", bound="DataclassInstance")
+
+_KIND_BY_NAME = {"maturity": "time", "observations": "times", "payment_dates": "times"}
+_BY_ASSET = ("initial_levels", "initial_fixings", "weights", "measure")
 MAX_DATES = 2_600  # ten years of daily fixings
 MAX_YEARS = 100
 
@@ -45,9 +55,20 @@ class Tags(Mapping[str, str]):
         return repr(self._entries)
 
 
-def term(kind: str, default: object = MISSING, *, compare: bool = True) -> Any:
-    """A dataclass field whose value is checked as `kind`."""
-    return field(default=default, compare=compare, metadata={"kind": kind})
+def term(
+    kind: str,
+    default: object = MISSING,
+    *,
+    compare: bool = True,
+    check: Callable[[object], object] | None = None,
+) -> Any:
+    """A dataclass field whose value is checked as `kind`, or by `check` for a kind of its own."""
+    return field(default=default, compare=compare, metadata={"kind": kind, "check": check})
+
+
+def state(kind: str, default: object = None) -> Any:
+    """A field that says what a trade's past decided, and that `seasoned` fills in."""
+    return field(default=default, metadata={"kind": kind, "state": True})
 
 
 def is_ours(terms: object, name: str) -> bool:
@@ -56,40 +77,97 @@ def is_ours(terms: object, name: str) -> bool:
     return declared is not None and "kind" in declared.metadata
 
 
-def kind_of(declared: Field[Any]) -> str | None:
+def kind_of(declared: Field[object]) -> str | None:
     """A field's kind. In a user's own class, the fields that hold its dates are known by name."""
-    by_name = {"maturity": "time", "observations": "times", "payment_dates": "times"}
-    return declared.metadata.get("kind") or by_name.get(declared.name)
+    return declared.metadata.get("kind") or _KIND_BY_NAME.get(declared.name)
 
 
-def checked(kind: str, value: Any) -> Any:
-    """`value` in its stored, immutable form. Raises ValueError with the reason alone."""
-    return _CHECKS[kind](value[()] if isinstance(value, np.ndarray) and not value.ndim else value)
+def store_checked(terms: "DataclassInstance", label: Callable[[], str]) -> None:
+    """Check each field by its kind, and keep it in its immutable form."""
+    for declared in fields(terms):
+        kind, value = kind_of(declared), getattr(terms, declared.name)
+        if kind is None or (value is None and declared.default is None):
+            continue
+        if isinstance(value, np.ndarray) and not value.ndim:
+            value = value[()]
+        try:
+            if declared.name in _BY_ASSET:
+                value = _by_asset(declared.name, value, getattr(terms, "assets", ()))
+            object.__setattr__(terms, declared.name, (declared.metadata.get("check") or _CHECKS[kind])(value))
+        except ValueError as error:
+            raise TermError(f"{label()}: {declared.name} {str(error).strip()}", declared.name) from None
 
 
-def _number(value: Any) -> float:
-    return finite_number(value, "")
+def unchecked(terms: D, **changes: object) -> D:
+    """A copy with these values, which must already be in their stored form."""
+    changed = copy.copy(terms)
+    for name, value in changes.items():
+        object.__setattr__(changed, name, value)
+    return changed
 
 
-def _is_list(value: Any) -> bool:
-    # A mapping or a set would be read in an order that the user did not choose.
-    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | Set)
+def retimed(terms: D, convert: Callable[[str, Time], Time]) -> D:
+    """A copy with each time passed through `convert(field name, time)`, those in a note's blocks too."""
+    changes: dict[str, object] = {}
+    for declared in fields(terms):
+        name, kind, value = declared.name, kind_of(declared), getattr(terms, declared.name)
+        if value is None:
+            continue
+        if kind == "time":
+            changes[name] = convert(name, value)
+        elif kind == "times":
+            changes[name] = tuple(convert(name, time) for time in value)
+        elif kind == "block":
+            changes[name] = retimed(value, convert)
+        elif kind == "blocks":
+            changes[name] = tuple(retimed(block, convert) for block in value)
+    return unchecked(terms, **changes)
 
 
-def _list(value: Any, check: Callable[[Any], Any]) -> tuple[Any, ...]:
-    if not _is_list(value):
+def listed(value: object, check: Callable[[object], T]) -> tuple[T, ...]:
+    if not is_list(value):
         raise ValueError(f"must be a list, got {value!r}")
     return tuple(check(item) for item in value)
 
 
-def _text(value: Any) -> str:
+def is_list(value: object) -> TypeGuard[Iterable[object]]:
+    # A mapping or a set would be read in an order that the user did not choose.
+    return isinstance(value, Iterable) and not isinstance(value, str | bytes | Mapping | Set)
+
+
+def number(value: object) -> float:
+    return finite_number(value, "")
+
+
+def _by_asset(name: str, value: object, assets: Sequence[str]) -> object:
+    """Put a mapping or a labelled Series in the order of `assets`."""
+    by_position = isinstance(value, pd.Series) and pd.api.types.is_integer_dtype(value.index)
+    if by_position or not isinstance(value, Mapping | pd.Series):
+        return value
+    missing = [asset for asset in assets if asset not in value]
+    if missing:
+        raise ValueError(f"has no entry for {missing[0]!r}")
+    if name in ("weights", "measure") and (extra := [asset for asset in dict(value) if asset not in assets]):
+        raise ValueError(f"names {extra[0]!r}, which is not one of the assets")
+    return [value[asset] for asset in assets]
+
+
+def _one_or_each(check: Callable[[object], T]) -> Callable[[object], T | tuple[T, ...]]:
+    return lambda value: listed(value, check) if is_list(value) else check(value)
+
+
+def _count(value: object) -> int:
+    return whole_number(value, "", 0)
+
+
+def _text(value: object) -> str:
     if not isinstance(value, str) or not value.strip():
         raise ValueError(f"must be text, got {value!r}")
     return str(value)
 
 
-def _names(value: Any) -> tuple[str, ...]:
-    names = _list(value, _text)
+def _names(value: object) -> tuple[str, ...]:
+    names = listed(value, _text)
     if not names:
         raise ValueError("must name at least one asset")
     if len(set(names)) < len(names):
@@ -97,24 +175,17 @@ def _names(value: Any) -> tuple[str, ...]:
     return names
 
 
-def _levels(value: Any) -> float | tuple[float | None, ...] | None:
-    def level(item: Any) -> float | None:
-        return None if item is None else _number(item)
-
-    return _list(value, level) if _is_list(value) else level(value)
-
-
-def _time(value: Any) -> Time:
+def _time(value: object) -> Time:
     if isinstance(value, str | dt.date | np.datetime64):
         return calendar_date(value, "")
-    years = _number(value)
+    years = number(value)
     if abs(years) > MAX_YEARS:
         raise ValueError(f"must be a date, or a time in years of at most {MAX_YEARS}, got {value!r}")
     return years
 
 
-def _times(value: Any) -> tuple[Time, ...]:
-    times = _list(value, _time)
+def _times(value: object) -> tuple[Time, ...]:
+    times = listed(value, _time)
     if not 1 <= len(times) <= MAX_DATES:
         raise ValueError(f"must hold 1 to {MAX_DATES:,} dates, got {len(times):,}")
     if len({type(time) for time in times}) > 1:
@@ -122,13 +193,13 @@ def _times(value: Any) -> tuple[Time, ...]:
     return times
 
 
-def _flag(value: Any) -> bool:
+def _flag(value: object) -> bool:
     if not isinstance(value, bool | np.bool_):
         raise ValueError(f"must be True or False, got {value!r}")
     return bool(value)
 
 
-def _function(value: Any) -> Any:
+def _function(value: object) -> object:
     if not callable(value):
         raise ValueError(f"must be a function, got {value!r}")
     return value
@@ -152,15 +223,17 @@ def _tags(value: object) -> Tags | None:
     return Tags({_text(name): str(tag) for name, tag in value.items()}) or None
 
 
-_CHECKS: dict[str, Callable[[Any], Any]] = {
+_CHECKS: dict[str, Callable[[object], object]] = {
     "names": _names,
-    "number": _number,
-    "numbers": lambda value: _list(value, _number),
-    "levels": _levels,
+    "number": number,
+    "numbers": lambda value: listed(value, number),
+    "levels": _one_or_each(lambda value: None if value is None else number(value)),
+    "amounts": _one_or_each(number),
+    "counts": _one_or_each(_count),
     "time": _time,
     "times": _times,
     "flag": _flag,
-    "count": lambda value: whole_number(value, "", 0),
+    "count": _count,
     "text": _text,
     "function": _function,
     "currency": _currency,

@@ -1,37 +1,26 @@
 """What every product shares: assets, levels, dates and the checks on them."""
 
-import copy
 import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
-from itertools import pairwise
-from typing import Any, ClassVar, NamedTuple, NoReturn, Self, TypeVar
+from functools import singledispatch
+from typing import ClassVar, Self, TypeVar
 
-import numpy as np
 import pandas as pd
 
 from market_data import Market
 from market_data.checks import calendar_date
-from market_data.types import Time
+from market_data.types import Floats
 from products import terms
-from products.fields import TermError, checked, kind_of, term
-from products.terms import DAYS_A_YEAR, is_before
-from products.terms import ON_BARRIER as ON_BARRIER
-from products.terms import at_or_above as at_or_above
+from products.checks import check_one_each, falling
+from products.closes import Closes
+from products.fields import store_checked, term, unchecked
+from products.terms import is_before, label, refuse
 
 P = TypeVar("P", bound="Product")
 # A subclass written before these fields existed may use their names for something else.
 LATER_FIELDS = ("currency", "funding_spread", "tags", "seasoned_on")
 _WIDEST_SPREAD = 0.25
-_PERCENT_LIKE = (20.0, 500.0)
-_HIGHEST_USUAL_LEVEL = 10.0
-
-
-class Remaining(NamedTuple):
-    """What is left of a trade on a day."""
-
-    product: "Product | None"  # the same trade on its future dates alone, in years; None once all is fixed
-    receivables: tuple[tuple[float, float], ...] = ()  # (years, amount per unit of notional), already fixed
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -57,11 +46,9 @@ class Product:
     seasoned_on: dt.date | None = term("date", None, compare=False)
 
     jumps: ClassVar[bool] = False
-    _pays_by_date: ClassVar[bool] = True  # whether `payoff` may return `[path, date]`
-    # Set by `seasoned` on its result: the trade as it was given, and the day.
-    _seasoning: ClassVar[tuple[Any, dt.date] | None] = None
+    _as_given: ClassVar[Self | None] = None  # on a result of `seasoned`: the trade that it began with
 
-    def payoff(self, levels: np.ndarray) -> np.ndarray:
+    def payoff(self, levels: Floats) -> Floats:
         """Per unit of notional, for `levels[path, date, asset]`: `[path]`, paid on the last date,
         or `[path, date]`, paid for each date."""
         raise NotImplementedError(f"{type(self).__name__} must define payoff(levels)")
@@ -71,12 +58,21 @@ class Product:
         return abs(self.notional) * (abs(getattr(self, "strike", 0.0)) or 1.0)
 
     def seasoned(self, history: pd.DataFrame, as_of: dt.date | str) -> Self:
-        """This trade, with all that the closes in `history` before `as_of` decide filled in."""
-        day = calendar_date(as_of, f"{self._label}: as_of")
-        given = self._seasoning[0] if self._seasoning else self
-        result = given._with(**given._state_from(history, day))
-        object.__setattr__(result, "_seasoning", (given, day))
-        return result
+        """This trade, with all that the closes in `history` before `as_of` decide filled in.
+
+        A trade that is already seasoned needs only the closes from its `seasoned_on`.
+        """
+        day = calendar_date(as_of, f"{label(self)}: as_of")
+        trade, given = self, self._as_given or self
+        since = terms.seasoned_on(self)
+        if since is not None and (day < since or _reaches_back(Closes(given, history, since))):
+            if self._as_given:
+                return self._as_given.seasoned(history, day)
+            trade = _unseasoned(self, since, day)
+        state = state_from(trade, Closes(trade, history, day))
+        if terms.is_ours(self, "seasoned_on"):
+            state["seasoned_on"] = day
+        return unchecked(with_terms(trade, **state), _as_given=given)
 
     def __init_subclass__(cls, **options: object) -> None:
         super().__init_subclass__(**options)
@@ -85,145 +81,60 @@ class Product:
                 cls.__annotations__.setdefault(name, ClassVar)
 
     def __post_init__(self) -> None:
-        for declared in fields(self):
-            kind, value = kind_of(declared), getattr(self, declared.name)
-            if kind is None or (value is None and declared.default is None):
-                continue
-            try:
-                object.__setattr__(self, declared.name, checked(kind, self._by_asset(declared.name, value)))
-            except ValueError as error:
-                self._refuse(declared.name, str(error).strip())
+        store_checked(self, lambda: label(self))
         self._check()
 
     def __repr__(self) -> str:
         given = (f for f in fields(self) if getattr(self, f.name) != f.default)
         return f"{type(self).__name__}({', '.join(f'{f.name}={getattr(self, f.name)!r}' for f in given)})"
 
-    def _with(self, **changes: Any) -> Self:
-        return with_terms(self, **changes)
-
-    def _by_asset(self, name: str, value: Any) -> Any:
-        """Put a mapping or a labelled Series in the order of `assets`."""
-        by_position = isinstance(value, pd.Series) and pd.api.types.is_integer_dtype(value.index)
-        if name not in ("initial_levels", "weights") or by_position or not hasattr(value, "keys"):
-            return value
-        missing = [asset for asset in self.assets if asset not in value]
-        if missing:
-            raise ValueError(f"has no entry for {missing[0]!r}")
-        if name == "weights" and (extra := [asset for asset in dict(value) if asset not in self.assets]):
-            raise ValueError(f"names {extra[0]!r}, which is not one of the assets")
-        return [value[asset] for asset in self.assets]
-
     def _check(self) -> None:
         """Refuse terms that contradict each other. Subclasses extend it."""
+        observed, paid = terms.dates(self), terms.payment_dates(self)
         if abs(spread := terms.funding_spread(self)) > _WIDEST_SPREAD:
-            self._refuse("funding_spread", f"is {spread:g}, but is a rate: write 0.005 for 50 basis points")
-        self._check_one_each("initial_levels", len(self.assets), "asset")
+            refuse(self, "funding_spread", f"is {spread:g}, but is a rate: write 0.005 for 50 basis points")
+        check_one_each(self, "initial_levels", len(self.assets), "asset")
         if self.initial_levels is not None and min(self.initial_levels) <= 0:
-            self._refuse("initial_levels", f"must be positive, got {min(self.initial_levels):g}")
-        for earlier, later in pairwise(self._dates):
-            if not is_before(earlier, later):
-                self._refuse("observations", f"must rise strictly, but {later} follows {earlier}")
-        if not is_before(self._dates[-1], self._payment_dates[-1], or_on=True):
+            refuse(self, "initial_levels", f"must be positive, got {min(self.initial_levels):g}")
+        if fault := falling(observed):
+            refuse(self, "observations", fault)
+        if observed and not is_before(observed[-1], paid[-1], or_on=True):
             name = "payment_dates" if getattr(self, "payment_dates", None) else "maturity"
-            self._refuse(name, f"has {self._payment_dates[-1]}, before its observation, {self._dates[-1]}")
-
-    def _check_one_each(self, name: str, count: int, of: str) -> None:
-        values = getattr(self, name)
-        if isinstance(values, tuple) and len(values) != count:
-            self._refuse(name, f"has {len(values)} entries, but needs one per {of}: {count}")
-
-    def _check_level(self, name: str, scale: float = 1.0) -> None:
-        """Refuse a negative level, or one written in percent."""
-        values = getattr(self, name)
-        for level in values if isinstance(values, tuple) else (values,):
-            if level is not None and level < 0:
-                self._refuse(name, f"must not be negative, got {level:g}")
-            if level is not None:
-                self._check_fraction(name, level, scale)
-
-    def _check_fraction(self, name: str, level: float, scale: float) -> None:
-        if self.initial_levels is None:
-            return
-        size = abs(level) / scale
-        if _PERCENT_LIKE[0] <= size <= _PERCENT_LIKE[1]:
-            self._refuse_percent(name, level)
-        if max(_HIGHEST_USUAL_LEVEL, min(self.initial_levels) / 4) < size <= 2 * max(self.initial_levels):
-            self._refuse(
-                name, f"is {level:g}, like a price, but with initial_levels it is a fraction of them"
-            )
-
-    def _refuse_percent(self, name: str, level: float) -> NoReturn:
-        self._refuse(
-            name,
-            f"is {level:g}, but with initial_levels it is a fraction of the initial level: "
-            f"write {level / 100:g} for {level:g}%",
-        )
-
-    def _refuse(self, name: str, reason: str) -> NoReturn:
-        raise TermError(f"{self._label}: {name} {reason}", name)
-
-    @property
-    def _label(self) -> str:
-        return terms.label(self)
-
-    @property
-    def _dates(self) -> tuple[Any, ...]:
-        return terms.dates(self)
-
-    @property
-    def _payment_dates(self) -> tuple[Any, ...]:
-        return terms.payment_dates(self)
-
-    @property
-    def _units(self) -> np.ndarray:
-        return terms.units(self)
-
-    def _levels_today(self, market: Market) -> np.ndarray:
-        return np.array(list(market.select(self.assets).spots.values())) / self._units
-
-    def _remaining(self, as_of: dt.date | None) -> Remaining:
-        """Split the trade at `as_of`. An observation on that day is still to come."""
-        years: dict[str, Any] = {}
-        for declared in fields(self):
-            name, value = declared.name, getattr(self, declared.name)
-            if value is not None and kind_of(declared) == "time":
-                years[name] = self._years(name, value, as_of)
-            elif value is not None and kind_of(declared) == "times":
-                years[name] = tuple(self._years(name, time, as_of) for time in value)
-        in_years = self._with(**years)
-        if any(isinstance(time, dt.date) for time in (*in_years._dates, *in_years._payment_dates)):
-            self._refuse("observations", "and maturity must be dataclass fields to hold dates")
-        if self._seasoning and as_of and self != self._seasoning[0]:
-            day = self._seasoning[1]
-            if any(isinstance(t, dt.date) and min(day, as_of) <= t < max(day, as_of) for t in self._dates):
-                self._refuse("as_of", f"is {as_of}, across an observation from {day}: call seasoned again")
-        return in_years._without_past(sum(time < 0 for time in in_years._dates))
-
-    def _years(self, name: str, time: Time, as_of: dt.date | None) -> float:
-        if not isinstance(time, dt.date):
-            return time
-        if as_of is None:
-            self._refuse(name, f"is the date {time}, so the market needs an `as_of` date")
-        return (time - as_of).days / DAYS_A_YEAR
-
-    def _without_past(self, past: int) -> Remaining:
-        """`_remaining`, for a trade in years whose first `past` dates lie before today."""
-        if self._payment_dates[-1] < 0:
-            return Remaining(None)
-        if past:
-            self._refuse("observations", "begin before as_of, and this product has no field for their levels")
-        return Remaining(self)
-
-    def _state_from(self, history: pd.DataFrame, as_of: dt.date) -> dict[str, Any]:
-        """The fields that `seasoned` fills in."""
-        return {}
+            refuse(self, name, f"has {paid[-1]}, before its observation, {observed[-1]}")
 
 
 def with_terms(product: P, **changes: object) -> P:
     """`dataclasses.replace` without a user's own `__post_init__`, which may convert a field again."""
-    changed = copy.copy(product)
-    for name, value in changes.items():
-        object.__setattr__(changed, name, value)
+    changed = unchecked(product, **changes, _as_given=None)
     Product.__post_init__(changed)
     return changed
+
+
+@singledispatch
+def state_from(product: Product, closes: Closes) -> dict[str, object]:
+    """The fields that `seasoned` fills in. With `closes.since`, the trade's state holds all before that."""
+    return {}
+
+
+def _reaches_back(closes: Closes) -> bool:
+    """Whether the trade had a past by then, and the history holds all of it."""
+    first = closes.first_day
+    return first is not None and first < closes.as_of and closes.begin_by(first)
+
+
+def _unseasoned(trade: P, since: dt.date, day: dt.date) -> P:
+    """The trade less the state that its history will give again. What closes cannot show is kept."""
+    past = sum(isinstance(time, dt.date) and time < since for time in terms.dates(trade))
+    missed = getattr(trade, "missed_coupons", None) or 0
+    counts = [len(getattr(trade, "fixings", ())), *(missed if isinstance(missed, tuple) else [missed])]
+    if max(counts) > past:  # it has a past before the dates that it lists
+        if day < since:
+            refuse(trade, "seasoned_on", f"is {since}, and its state then cannot be taken back to {day}")
+        return trade
+    cleared = {f.name: f.default for f in fields(trade) if f.metadata.get("state")}
+    for name in ("knocked_in", "knocked_out"):
+        if getattr(trade, name, None) and since <= day:
+            cleared.pop(name, None)
+    if isinstance(called := getattr(trade, "called_on", None), dt.date) and called < day:
+        cleared.pop("called_on", None)
+    return with_terms(trade, seasoned_on=None, **cleared)

@@ -20,7 +20,8 @@ from products.european import (
     WorstOfPut,
 )
 from products.fields import is_ours
-from products.notes import Autocallable, BarrierReverseConvertible
+from products.notes import Autocallable, BarrierReverseConvertible, Note
+from products.notes.blocks import Block
 from products.product import LATER_FIELDS, Product
 
 _PRICELESS = ("tags", "seasoned_on")
@@ -54,7 +55,7 @@ PRODUCT_TYPES: dict[str, type[Product]] = {
 
 def is_built_in(product: Product) -> bool:
     """Whether the terms alone fix the payoff. A subclass may have changed it, so it does not count."""
-    return type(product) in PRODUCT_TYPES.values()
+    return type(product) in (Note, *PRODUCT_TYPES.values())
 
 
 def product_record(product: Product) -> dict[str, Any]:
@@ -66,7 +67,12 @@ def product_record(product: Product) -> dict[str, Any]:
     return {"type": type_name(type(product))} | {name: _plain(value) for name, value in terms.items()}
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
+    if isinstance(value, Block):
+        terms = {term.name: _plain(getattr(value, term.name)) for term in fields(value)}
+        return {"type": type_name(type(value)), **terms}
+    if isinstance(value, float) and value == np.inf:
+        return "inf"
     if isinstance(value, np.ndarray | np.generic):
         value = value.tolist()
     if isinstance(value, tuple | list):

@@ -2,6 +2,7 @@
 
 import datetime as dt
 from collections.abc import Mapping, Sequence
+from functools import singledispatch
 from typing import TYPE_CHECKING, NoReturn
 
 import numpy as np
@@ -9,10 +10,12 @@ from numpy.typing import ArrayLike, NDArray
 
 from market_data import Market
 from market_data.types import Floats, Time
-from products.fields import Tags, TermError, is_ours
+from products.fields import Tags, TermError, is_ours, retimed
 
 if TYPE_CHECKING:
-    from products.product import Product
+    from products.product import P, Product
+
+Measure = str | Sequence[float]  # "worst", "best", or a basket's weights
 
 DAYS_A_YEAR = 365  # Actual/365 Fixed
 # A level that is on a barrier but for the rounding of spot / initial level counts as on it.
@@ -44,6 +47,7 @@ def refuse(product: "Product", name: str, reason: str) -> NoReturn:
     raise TermError(f"{label(product)}: {name} {reason}", name)
 
 
+@singledispatch
 def dates(product: "Product") -> tuple[Time, ...]:
     """The times whose levels the payoff reads."""
     if hasattr(product, "observations"):
@@ -53,10 +57,38 @@ def dates(product: "Product") -> tuple[Time, ...]:
     refuse(product, "maturity", "is missing: a product needs a `maturity` or an `observations` field")
 
 
+@singledispatch
 def payment_dates(product: "Product") -> tuple[Time, ...]:
     """When each column of the payoff is paid."""
     *earlier, last = dates(product)
     return tuple(getattr(product, "payment_dates", None) or (*earlier, getattr(product, "maturity", last)))
+
+
+def years(time: Time) -> float:
+    """A time of a trade that is already in years."""
+    if isinstance(time, dt.date):
+        raise TypeError(f"{time} has not been turned into years")
+    return time
+
+
+def in_years(product: "P", as_of: dt.date | None) -> "P":
+    """The same terms, with every date as years from `as_of`."""
+
+    def convert(name: str, time: Time) -> float:
+        if not isinstance(time, dt.date):
+            return time
+        if as_of is None:
+            refuse(product, name, f"is the date {time}, so the market needs an `as_of` date")
+        return (time - as_of).days / DAYS_A_YEAR
+
+    return retimed(product, convert)
+
+
+def measured(levels: Floats, measure: Measure) -> Floats:
+    """The worst, the best or the weighted sum along the last axis."""
+    if isinstance(measure, str):
+        return levels.min(axis=-1) if measure == "worst" else levels.max(axis=-1)
+    return levels @ np.array(measure)
 
 
 def per_date(values: float | Sequence[float | None] | None, count: int) -> Floats:

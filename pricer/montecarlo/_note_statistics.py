@@ -14,7 +14,7 @@ from pricer.montecarlo._paths import DEFAULT_PATHS, Paths, Sampling
 from pricer.montecarlo._payoffs import by_path, levels_and_lows
 from pricer.montecarlo._trade import Trade
 from products import Autocallable, BarrierReverseConvertible
-from products.notes import Note
+from products.notes import WorstOfNote
 from products.product import at_or_above
 
 _SCALARS = ("loss_probability", "expected_life", "fair_coupon")
@@ -66,7 +66,7 @@ def note_statistics(
     Raises:
         InputError: For another kind of product, or a note that is already called or fully observed.
     """
-    if not isinstance(note, Note):
+    if not isinstance(note, WorstOfNote):
         raise InputError(f"note_statistics takes one of the two notes, got {type(note).__name__}")
     trade = Trade.on(note, market)
     if trade.rest is None:
