@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Iterable
 from types import FrameType
 
-_OWN_PACKAGES = ("market_data", "products", "pricer", "reports")
+_OWN_PACKAGES = ("market_data", "products", "pricer", "reports", "functools")  # the last dispatches for us
 
 
 class InputError(ValueError):

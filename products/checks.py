@@ -69,7 +69,7 @@ def check_down_barrier(product: "Product", name: str, level: float, *, may_be_ab
 
 
 def like_an_up_barrier(level: float, mark: str) -> str:
-    return f"is {level:g}, above {mark} like an up barrier, but it is a down barrier: any level below breaches it"
+    return f"is {level:g}, above {mark} like an up barrier, but only a level below it is a breach"
 
 
 def _refuse_percent(product: "Product", name: str, level: float) -> NoReturn:

@@ -36,7 +36,7 @@ class Closes:
         """Whether the table goes back to `day`, or to the Monday after it."""
         index = self._history.index if isinstance(self._history, pd.DataFrame) else []
         days = pd.to_datetime(index, format="ISO8601", errors="coerce").tz_localize(None).dropna()
-        return len(days) > 0 and days.min().date() <= np.busday_offset(day, 0, "forward").item()
+        return len(days) > 0 and days.min() <= pd.offsets.BDay().rollforward(pd.Timestamp(day))
 
     @cached_property
     def levels(self) -> pd.DataFrame:
@@ -54,7 +54,7 @@ class Closes:
         if closes.index.has_duplicates:
             self._fail(f"repeats the date {closes.index[closes.index.duplicated()][0].date()}")
         closes = closes[closes.index < pd.Timestamp(self.as_of)].sort_index().dropna(how="all")
-        return closes / terms.units(self._product)
+        return closes.div(terms.units(self._product).tolist())
 
     def past(self, name: str, times: Iterable[Time]) -> list[dt.date]:
         """Those of a field's dates that lie before `as_of`, and that the trade's state does not hold yet."""

@@ -32,7 +32,7 @@ def schedule(
     if last <= first:
         raise InputError(f"schedule: end, {last}, must be after start, {first}")
     count, unit = int(period[1]), period[2]
-    due = []
+    due: list[dt.date] = []
     while (day := _after(first, count * (len(due) + 1), unit)) < last:
         due.append(day)
     if due and unit in "my" and last - due[-1] <= _LONGEST_STUB:

@@ -124,7 +124,7 @@ class Autocall(Scheduled):
 
 @dataclass(frozen=True, kw_only=True, repr=False)
 class IssuerCall(Scheduled):
-    """Ends the note for `amount`, after that date's coupons, when that costs the issuer less than going on."""
+    """Ends the note for `amount`, after that date's coupons, if that costs the issuer less than going on."""
 
     amount: float | Sequence[float] = term("amounts", 1.0)
 

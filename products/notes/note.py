@@ -84,10 +84,11 @@ class Note(Product):
         return observations(self)
 
     def payoff(self, levels: Floats, lows: Floats | None = None) -> Floats:
-        """The amounts per unit of notional, `[path, date]`, for `levels[path, date, asset]` on `observations`.
+        """The amounts per unit of notional, `[path, date]`, for `levels[path, date, asset]`.
 
-        Those are all the closes that it watches, unless `lows[path, asset]` gives the lowest levels for the
-        knock-in. With `initial_dates` the levels are spots. An issuer never calls here: that takes a market.
+        The dates are `observations`. They are all the closes that it watches, unless `lows[path, asset]`
+        gives the lowest levels for the knock-in. With `initial_dates` the levels are spots. An issuer never
+        calls here: that takes a market.
         """
         note, levels = self, np.asarray(levels)
         first = self.observations[0]

@@ -38,7 +38,7 @@ def segments(points: Points) -> Segments:
 def amount_at(points: Points, measure: ArrayLike) -> Floats:
     starts, intercepts, slopes = segments(points)
     segment = np.maximum((starts * ON_BARRIER).searchsorted(np.asarray(measure), side="right") - 1, 0)
-    return intercepts[segment] + slopes[segment] * measure
+    return intercepts[segment] + slopes[segment] * np.asarray(measure)
 
 
 def jump_levels(points: Points) -> list[float]:

@@ -129,7 +129,11 @@ class _Replay:
     def _path(self) -> tuple[Floats, Floats]:
         """An asset keeps its last close over its own holidays. `_check_closes` finds the closes that lack."""
         closes = self._closes.levels.ffill().loc[pd.Timestamp(self._origin) :]
-        times = (closes.index - pd.Timestamp(self._origin)).to_numpy() / np.timedelta64(1, "D") / DAYS_A_YEAR
+        times = (
+            (pd.DatetimeIndex(closes.index) - pd.Timestamp(self._origin)).to_numpy()
+            / np.timedelta64(1, "D")
+            / DAYS_A_YEAR
+        )
         levels = np.vstack([closes.to_numpy(), np.full(len(self._note.assets), np.nan)])
         return np.append(times, np.inf), np.nan_to_num(levels, nan=_FAR_ABOVE)[None]
 
@@ -155,7 +159,7 @@ class _Replay:
             if since is None and closes.since is None:
                 refuse(note, "start", "is missing: it says from which close the first coupon was watched")
             first = since + DAY if isinstance(since, dt.date) else self._origin
-            last = min(leg.dates[-1], self._last)  # type: ignore[type-var]
+            last = min(leg.dates[-1], self._last)
             closes.watched(first, last)
             closes.check_gaps(first, last)
         closes.warn_of_flaws(self._last)
@@ -198,9 +202,9 @@ class _Replay:
         ):
             owed = [years(time) for time in paid_on(leg)[: past_dates(leg, ended)] if years(time) >= 0]
             still = sum(time >= self._now for time in owed)
-            if stated and 0 < still < len(owed) and leg.barrier is not None and note.unpaid_amounts is None:
-                if leg.memory or stated != len(owed):
-                    refuse(note, "unpaid_coupons", "cannot be placed in time: give the closes from the start")
+            is_counted = stated and leg.barrier is not None and note.unpaid_amounts is None
+            if is_counted and 0 < still < len(owed) and (leg.memory or stated != len(owed)):
+                refuse(note, "unpaid_coupons", "cannot be placed in time: give the closes from the start")
             carried = 0 if not (stated and still) else max(stated - (len(owed) - still), 1)
             counts.append(carried + sum(int(flow.counts[0]) for flow in flows if flow.leg == number))
         if not counts:

@@ -133,7 +133,8 @@ def _knock_in(note: "Note") -> str:
         return f"if the final measure is {breach}, watched at maturity only"
     since, until = knock_in_window(note)
     how = "at the daily close" if barrier.monitoring == "daily" else "continuously"
-    return f"if the measure is {breach}, watched {how} from {'today' if since is None else _time(since)} to {_time(until)}"
+    begins = "today" if since is None else _time(since)
+    return f"if the measure is {breach}, watched {how} from {begins} to {_time(until)}"
 
 
 def _redemption(note: "Note") -> Iterator[tuple[str, str]]:
@@ -149,7 +150,7 @@ def _redemption(note: "Note") -> Iterator[tuple[str, str]]:
 
 
 def _profile(points: Points) -> str:
-    lines = [line for line in zip(*segments(points), strict=True)]
+    lines = list(zip(*segments(points), strict=True))
     lines = [
         lines[0],
         *(later for earlier, later in pairwise(lines) if not np.allclose(earlier[1:], later[1:])),

@@ -107,7 +107,7 @@ class Walk:
             return is_breach(barrier, self._lowest)
         first, last = knock_in_window(note)
         watched = (self._times >= years(first or 0.0)) & (self._times <= min(years(last), time))
-        return is_breach(barrier, self._measure[:, watched]).any(axis=1)
+        return is_breach(barrier, self._measure[:, watched].min(axis=1, initial=np.inf))
 
     def final_measure(self) -> Floats:
         end = self._note.redemption

@@ -69,8 +69,11 @@ def test_every_product_is_read_from_a_row(tmp_path):
             cells = {key: "|".join(map(str, v)) if isinstance(v, list) else v for key, v in own.items()}
             writer.writerow({"id": name, "type": name, **cells})
     assert read_book(tmp_path / "book.csv") == expected
-    left_out = set(products.__all__) - {type(product).__name__ for product in expected.values()}
-    assert left_out == {"CustomPayoff", "Product", "read_book"}
+    kinds = {kind for kind in vars(products).values() if isinstance(kind, type)}
+    left_out = {kind for kind in kinds if issubclass(kind, products.Product)} - set(
+        map(type, expected.values())
+    )
+    assert {kind.__name__ for kind in left_out} == {"CustomPayoff", "Product", "Note"}
 
 
 @pytest.mark.parametrize(
