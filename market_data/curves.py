@@ -82,7 +82,9 @@ def vol_of(market: Market, asset: str, elapsed: float = 0.0) -> Curve | VolSurfa
     return quote.surface.moved(forwards_of(market, asset, elapsed)) if elapsed else quote.surface
 
 
-def total_variance(market: Market, times: ArrayLike, vol_shifts: ArrayLike | None = None) -> Floats:
+def total_variance(
+    market: Market, times: ArrayLike, vol_shifts: ArrayLike | None = None, elapsed: float = 0.0
+) -> Floats:
     """Implied vol squared times time, `[time, asset]`. For a smile, at the forward.
 
     With `vol_shifts` of shape `[n, asset]`, added to each of the asset's quotes: `[n, time, asset]`.
@@ -92,7 +94,7 @@ def total_variance(market: Market, times: ArrayLike, vol_shifts: ArrayLike | Non
     times = np.atleast_1d(np.asarray(times, dtype=float))
     variances = []
     for column, asset in enumerate(market.assets):
-        vol, shift = vol_of(market, asset), shifts[..., column]
+        vol, shift = vol_of(market, asset, elapsed), shifts[..., column]
         if isinstance(vol, VolSurface):
             vol.check(times.max(initial=0.0), shift.min(initial=0.0))
             variances.append(vol.vols(times, 0.0, shift[..., None]) ** 2 * times)

@@ -61,13 +61,6 @@ class Slices:
         a, b, c, d = self.polynomials[:, rows, span]
         return np.exp(a + x * (b + x * (c + x * d)))
 
-    def shapes(self, rows: Rows, k: Floats) -> tuple[Floats, Floats, Floats]:
-        """The vol and its first two derivatives in k."""
-        span, x, slope, bend = self.knots.locate(rows, k)
-        log, first, second = _cubic(self.polynomials[:, rows, span], x, slope, bend)
-        vol = np.exp(log)
-        return vol, vol * first, vol * (second + first * first)
-
 
 def density_factor(k: Floats, w: Floats, slope: Floats, bend: Floats) -> Floats:
     """The denominator of Dupire's formula in total variance w (Gatheral, The Volatility Surface, 1.10).

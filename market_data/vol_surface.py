@@ -21,7 +21,7 @@ from market_data.tenors import tenors_needed
 from market_data.types import Floats
 
 LARGEST_QUIET_MOVE = 0.005
-_LOWEST_VOL = 1e-3  # a shift that every quote survives may still take a wing below zero
+LOWEST_VOL = 1e-3  # a shift that every quote survives may still take a wing below zero
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,25 +48,12 @@ class VolSurface:
     def vols(self, times: ArrayLike, k: ArrayLike, shifts: ArrayLike = 0.0) -> Floats:
         """Implied vols, under further `shifts`. The three broadcast."""
         k = np.asarray(k, dtype=float)
-        sides, scale = self._bracket(times)
+        sides, scale = self.bracket(times)
         squares = [
             weight * self._shifted(rows, (k + self._offsets[rows]) * scale, shifts) ** 2
             for rows, weight in sides
         ]
         return np.sqrt(squares[0] + squares[1])
-
-    def variances(self, times: ArrayLike, k: ArrayLike) -> Floats:
-        """`[3, ...]`: total variance and its first two derivatives in k. `times` and `k` broadcast."""
-        k, total = np.asarray(k, dtype=float), np.zeros(1)
-        sides, scale = self._bracket(times)
-        for rows, weight in sides:
-            vol, slope, bend = self.slices.shapes(rows, (k + self._offsets[rows]) * scale)
-            vol = np.maximum(vol + self.shifts[rows], _LOWEST_VOL)
-            live = (vol > _LOWEST_VOL) * 2 * scale
-            total = total + weight * np.array(
-                [vol**2, live * vol * slope, live * scale * (slope**2 + vol * bend)]
-            )
-        return total * np.asarray(times)
 
     def scenario_variances(
         self, time: float, strike: float, spots: ArrayLike, shifts: ArrayLike, rate_shifts: ArrayLike
@@ -74,7 +61,7 @@ class VolSurface:
         """The total variance of one option in many scenarios, whose three arrays broadcast."""
         self.check(time, float(np.min(np.asarray(shifts), initial=0.0)))
         k = np.log(max(strike, 1e-100) / self.forwards.at(time, spots, rate_shifts)[..., 0])
-        sides, scale = self._bracket(time)
+        sides, scale = self.bracket(time)
         total = np.zeros(())
         for row, weight in sides:
             offset = pivots(self.forwards, self.expiries[row], self.by_strike, spots, rate_shifts)[..., 0]
@@ -105,14 +92,18 @@ class VolSurface:
                     f"at {expiries[row]:.4g} years"
                 )
 
+    def offsets(self, spots: ArrayLike | None = None) -> Floats:
+        """`[..., expiry]`: what to add to k to read each slice, at the surface's own spot or at `spots[...]`."""
+        return pivots(self.forwards, self.expiries, self.by_strike, spots) - self.anchors
+
     @cached_property
     def _offsets(self) -> Floats:
-        return pivots(self.forwards, self.expiries, self.by_strike) - self.anchors
+        return self.offsets()
 
     def _shifted(self, rows: Rows, k: Floats, shifts: ArrayLike) -> Floats:
-        return np.maximum(self.slices.vols(rows, k) + self.shifts[rows] + np.asarray(shifts), _LOWEST_VOL)
+        return np.maximum(self.slices.vols(rows, k) + self.shifts[rows] + np.asarray(shifts), LOWEST_VOL)
 
-    def _bracket(self, times: ArrayLike) -> tuple[list[tuple[Rows, Floats]], Floats]:
+    def bracket(self, times: ArrayLike) -> tuple[list[tuple[Rows, Floats]], Floats]:
         """The expiries on either side, each with the weight of its squared vol, and the factor on k."""
         times, expiries = np.asarray(times, dtype=float), self.expiries
         inside = np.clip(times, expiries[0], expiries[-1])
