@@ -8,7 +8,7 @@ import products
 from benchmarks._harness import Row, main
 from market_data import Market, simulate_scenarios
 from pricer import ToleranceError, compress
-from pricer.montecarlo import PriceFunction
+from pricer.montecarlo import valuation
 from pricer.surface import parts_of
 
 MARKETS = 32
@@ -56,7 +56,7 @@ def one_case(seed: int, payoff: int) -> Outcome:
     except ToleranceError as error:
         surface, refused = error.surface, True
     paths = max(2**17, _REFERENCE_FACTOR * parts_of(surface).metadata["settings"]["chosen"]["paths"])
-    reference = PriceFunction(product, market, paths=paths, seed=(seed, 1), scrambles=1)
+    reference = valuation(product, market, paths=paths, seed=(seed, 1), scrambles=1)
     scenarios = simulate_scenarios(market, horizon, 2000, seed=1000 + seed).to_numpy()
     corners = np.unique(np.where(rng.random((200, len(market.assets))) < 0.5, *surface.bounds.T), axis=0)
     found, at_corners = (np.abs(surface(points) - reference(points)).max() for points in (scenarios, corners))

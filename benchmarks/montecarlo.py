@@ -10,7 +10,7 @@ import QuantLib as ql
 import pricer
 from benchmarks._harness import Row, Timing, main, ratio_row, timed
 from market_data import simulate_scenarios
-from pricer.montecarlo._tff import load_tff
+from pricer.model.tff import load_tff
 from pricer.paper import paper_problem
 from pricer.runtime.threads import thread_count
 from products import BasketPut

@@ -11,7 +11,7 @@ from benchmarks._harness import Row, isolated, main
 from benchmarks._markets import factor_market
 from market_data import Market, simulate_scenarios
 from pricer import Surface, compress
-from pricer.montecarlo import PriceFunction
+from pricer.montecarlo import valuation
 from pricer.paper import exact_price, paper_problem
 from products import Autocallable, Product, WorstOfPut
 
@@ -110,8 +110,13 @@ def _vol_rows() -> list[Row]:
     market = factor_market(5)
     scenarios = _with_vol_shifts(market, 20_000, seed=0)
     case = _put_case("put on 5 spots and 5 vols, 10 days", 5, None, scenarios=scenarios, atol=0.03)
-    reference = PriceFunction(
-        case.product, market, paths=2**18, seed=11, vol_assets=market.assets, scrambles=1
+    reference = valuation(
+        case.product,
+        market,
+        paths=2**18,
+        seed=11,
+        axes=[*market.assets, *(f"vol:{a}" for a in market.assets)],
+        scrambles=1,
     )
     points = _with_vol_shifts(market, 2000, seed=11).to_numpy()
     surface, rows = _rows(case, points, reference(points))
@@ -131,7 +136,7 @@ def run() -> list[Row]:
         _phoenix_case(),
     ):
         points = simulate_scenarios(case.market, case.settings["horizon"], 2000, seed=11).to_numpy()
-        reference = PriceFunction(case.product, case.market, paths=_REFERENCE_PATHS, seed=11, scrambles=1)
+        reference = valuation(case.product, case.market, paths=_REFERENCE_PATHS, seed=11, scrambles=1)
         rows += _rows(case, points, reference(points))[1]
     return rows + _vol_rows()
 

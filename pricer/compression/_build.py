@@ -6,7 +6,7 @@ from pricer.compression._job import FIT, BuildJob, block_cost
 from pricer.compression._paths import first_function
 from pricer.compression._region import Region
 from pricer.compression._validate import check_scenarios, validated
-from pricer.montecarlo import PriceFunction
+from pricer.montecarlo import Valuation
 from pricer.readout import MAX_GRID_POINTS, fit_circuit_to_patch, fit_grid
 from pricer.readout.cross import block_sizes, bond_limits, cross, sample_count
 from pricer.surface import Circuit, Patch, Surface, parts_of, with_parts
@@ -45,7 +45,7 @@ def through_circuit(job: BuildJob, surface: Surface) -> Surface:
     return with_parts(surface, patches=patches, circuit=next(filter(None, circuits), None))
 
 
-def described(job: BuildJob, surface: Surface, method: str, function: PriceFunction) -> Surface:
+def described(job: BuildJob, surface: Surface, method: str, function: Valuation) -> Surface:
     """The surface with the record of what was asked for and what was chosen."""
     chosen = {
         "method": "circuit" if surface.circuit else method,
@@ -59,14 +59,14 @@ def described(job: BuildJob, surface: Surface, method: str, function: PriceFunct
     return with_parts(surface, metadata=parts_of(surface).metadata | job.record | {"settings": settings})
 
 
-def _from_grid(job: BuildJob, function: PriceFunction, region: Region, degree: int, rank: int) -> Surface:
+def _from_grid(job: BuildJob, function: Valuation, region: Region, degree: int, rank: int) -> Surface:
     values = function.grid([axis.nodes(degree) for axis in region.axes])
     method = "circuit" if job.method == "circuit" and values.any() else "svd"
     settings = {"degree": degree, "rank": rank, "sweeps": job.sweeps, "seed": job.seed}
     return fit_grid(values, region.axes, method=method, **settings)
 
 
-def _from_cross(job: BuildJob, function: PriceFunction, region: Region, degree: int, rank: int) -> Surface:
+def _from_cross(job: BuildJob, function: Valuation, region: Region, degree: int, rank: int) -> Surface:
     samples = region.samples(sample_count(max(bond_limits([degree] * len(region.axes), rank))), job.rng)
     result = cross(
         function, region.axes, degree=degree, rank=rank, seed=job.seed, samples=samples, order=region.order

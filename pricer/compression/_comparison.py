@@ -14,12 +14,11 @@ import numpy as np
 import pandas as pd
 
 from market_data import InputError, Market
-from market_data.checks import VOL_PREFIX
 from market_data.records import market_record
 from market_data.scenarios.table import scenario_points
 from pricer.compression._box import draw_scenarios
 from pricer.compression._job import block_cost
-from pricer.montecarlo import MAX_PATHS, PriceFunction
+from pricer.montecarlo import MAX_PATHS, Valuation, valuation
 from pricer.readout import cosine_series
 from pricer.surface import Record, Surface, parts_of
 from products import Product
@@ -100,13 +99,14 @@ def compare(
     settings, spots = parts_of(surface).metadata["settings"], len(product.assets)
     chosen = settings["chosen"]
     function = partial(
-        PriceFunction,
+        valuation,
         product,
         market,
         engine=settings["engine"],
         elapsed=settings["elapsed"],
         smooth=chosen.get("smooth", False),
-        vol_assets=[axis.removeprefix(VOL_PREFIX) for axis in surface.axes[spots:]],
+        axes=surface.axes,
+        box=(surface.bounds[:, 0], surface.bounds[:, 1]),
     )
     paths = min(max(_PATHS_A_FITTED_PATH * chosen["paths"], _FEWEST_PATHS), MAX_PATHS)
     reference = function(paths=paths, seed=(settings["seed"], _STREAM), scrambles=_SCRAMBLES)
@@ -221,7 +221,7 @@ def _refuse_changes(what: str, built: Record, given: Record) -> None:
             )
 
 
-def _check_payoff(surface: Surface, product: Product, reference: PriceFunction) -> None:
+def _check_payoff(surface: Surface, product: Product, reference: Valuation) -> None:
     """Code is not stored, so only its prices can show that it has changed."""
     if surface.validation is None:
         return
@@ -257,7 +257,7 @@ def _scenarios(
     return inside.iloc[rows], Counts(total, total - len(inside), len(rows))
 
 
-def _series(surface: Surface, fitted: PriceFunction) -> Surface | None:
+def _series(surface: Surface, fitted: Valuation) -> Surface | None:
     """COS, where the surface is one series and its whole grid can be priced in good time."""
     terms = math.prod(surface.degrees)
     if len(parts_of(surface).patches) > 1 or terms > _MOST_SERIES_TERMS:

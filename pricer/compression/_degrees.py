@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pricer.compression._region import Region
-from pricer.montecarlo import PriceFunction
+from pricer.montecarlo import Valuation
 from pricer.readout.cross import fibres, to_series
 
 MAX_DEGREE = 128
@@ -13,9 +13,7 @@ FEWEST_TERMS = 3  # so that there is a gamma
 _FIRST_PROBE = 12
 
 
-def line_series(
-    function: PriceFunction, region: Region, points: np.ndarray, axis: int, size: int
-) -> np.ndarray:
+def line_series(function: Valuation, region: Region, points: np.ndarray, axis: int, size: int) -> np.ndarray:
     """`[term, point]`: the series that interpolates the price along `axis` through each point."""
     others = [index for index in region.order if index != axis]
     nodes = region.axes[axis].nodes(size)
@@ -25,7 +23,7 @@ def line_series(
 
 
 def probe_degrees(
-    function: PriceFunction, region: Region, points: np.ndarray, allowance: float
+    function: Valuation, region: Region, points: np.ndarray, allowance: float
 ) -> tuple[list[int], int]:
     """The degrees that leave out about `allowance` on each axis, and the number of prices taken."""
     degrees, taken, size = [], 0, _FIRST_PROBE
@@ -46,7 +44,7 @@ def probe_degrees(
 
 
 def degree_errors(
-    function: PriceFunction, region: Region, points: np.ndarray, prices: np.ndarray, degrees: Sequence[int]
+    function: Valuation, region: Region, points: np.ndarray, prices: np.ndarray, degrees: Sequence[int]
 ) -> np.ndarray:
     """`[axis, point]`: the error at each point from interpolating along that axis alone."""
     errors = []

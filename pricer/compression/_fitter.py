@@ -7,7 +7,7 @@ import numpy as np
 from pricer.compression._degrees import FEWEST_TERMS, MAX_DEGREE, degree_errors, probe_degrees
 from pricer.compression._job import BuildJob, block_cost
 from pricer.compression._region import BOX_WEIGHT, Region
-from pricer.montecarlo import PriceFunction
+from pricer.montecarlo import Valuation
 from pricer.readout import MAX_GRID_POINTS, check_fit
 from pricer.readout.cross import block_sizes, cross, sample_count, to_series
 from pricer.readout.cross_anchors import Samples
@@ -41,7 +41,7 @@ class Fitter:
         self._last: Patch | None = None
         self._hard = np.empty((0, len(region.axes)))  # points that earlier fits missed
 
-    def fit(self, function: PriceFunction, allowance: float, *, paths_can_rise: bool) -> Patch | None:
+    def fit(self, function: Valuation, allowance: float, *, paths_can_rise: bool) -> Patch | None:
         """The smallest patch within `allowance` of `function`; if there is none, the closest.
 
         With `paths_can_rise`, None asks for more paths first.
@@ -81,7 +81,7 @@ class Fitter:
 
     def improve(
         self,
-        function: PriceFunction,
+        function: Valuation,
         points: np.ndarray,
         prices: np.ndarray,
         errors: np.ndarray,
@@ -113,15 +113,15 @@ class Fitter:
         if self.exhausted:
             self.degrees, self.rank = before
 
-    def cost(self, function: PriceFunction) -> float:
+    def cost(self, function: Valuation) -> float:
         """Of one build at the present settings."""
         return block_cost(function, self._grid_points() if self._uses_grid() else self._cross_points())
 
-    def _is_affordable(self, function: PriceFunction) -> bool:
+    def _is_affordable(self, function: Valuation) -> bool:
         fits = not self._uses_grid() or self._grid_points() <= MAX_GRID_POINTS
         return fits and self.job.affords(self.cost(function))
 
-    def _shrink_to_budget(self, function: PriceFunction) -> None:
+    def _shrink_to_budget(self, function: Valuation) -> None:
         if self._uses_grid():
             check_fit(self.degrees, degree=1, rank=1, method="svd")
         while not self._is_affordable(function) and max(self.degrees) > 2 * FEWEST_TERMS:
@@ -144,7 +144,7 @@ class Fitter:
     def _samples(self, rank: int) -> Samples:
         return self.region.samples(sample_count(rank), self.job.rng, self._hard)
 
-    def _build(self, function: PriceFunction) -> Patch:
+    def _build(self, function: Valuation) -> Patch:
         axes, order = self.region.axes, self.region.order
         self.job.spent += self.cost(function)
         if not self._uses_grid():

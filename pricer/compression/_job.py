@@ -7,14 +7,13 @@ import numpy as np
 
 from market_data import Market
 from pricer.compression._region import Region
-from pricer.montecarlo import PriceFunction
+from pricer.montecarlo import Valuation, valuation, warned
 from pricer.surface import Record
 from products import Product
 
 DEFAULT_BUDGET = 300.0
 _BLOCK_DISCOUNT = 0.4  # the cost of a point in a block or a grid, against a scattered one
 _POINT_OVERHEAD = 1e-6  # seconds of linear algebra for each value fitted
-_DRAW_SECONDS = 1e-8
 _TAIL_PAYOFF = 1 / 8  # of the trade's size: about what a path pays that just passes a remote strike
 
 # Streams of paths, apart from each other and from those of `price` with the same seed.
@@ -45,23 +44,24 @@ class BuildJob:
     smooth: bool = field(default=False, init=False)
     noise: float = field(default=0.0, init=False)  # the standard error expected of the present paths
 
-    def function(self, paths: int, stream: Sequence[int], scrambles: int = 1) -> PriceFunction:
+    def function(self, paths: int, stream: Sequence[int], scrambles: int = 1) -> Valuation:
         """The price on `scrambles` independent sets of `paths` paths."""
-        function = PriceFunction(
+        function = valuation(
             self.product,
             self.market,
             paths=paths * scrambles,
             seed=(self.seed, *stream),
             engine=self.engine,
             elapsed=self.elapsed,
-            vol_assets=tuple(axis.name.partition(":")[2] for axis in self.region.axes[self.region.spots :]),
+            axes=[axis.name for axis in self.region.axes],
+            box=(self.region.low, self.region.high),
             scrambles=scrambles,
             smooth=self.smooth,
         )
-        self.spent += drawing_cost(function)
-        return function
+        self.spent += function.setup_cost
+        return warned(function)
 
-    def rare_payoff(self, function: PriceFunction) -> float:
+    def rare_payoff(self, function: Valuation) -> float:
         """What one rare path may pay. Outcomes rarer than one path in all leave no trace in a standard
         error, so no price is known more closely than this over the number of paths."""
         if function.is_deterministic:
@@ -77,17 +77,11 @@ class BuildJob:
     def affords(self, seconds: float) -> bool:
         return self.spent + seconds <= self.budget
 
-    def point_count(self, function: PriceFunction, share: float, fewest: int, most: int) -> int:
+    def point_count(self, function: Valuation, share: float, fewest: int, most: int) -> int:
         """How many points to check, for about `share` of the work done so far."""
         return int(np.clip(share * max(self.spent, 0.02) / max(function.cost, 1e-9), fewest, most))
 
 
-def block_cost(function: PriceFunction, points: float) -> float:
+def block_cost(function: Valuation, points: float) -> float:
     discount = _BLOCK_DISCOUNT if function.splits(range(len(function.axes)), 1) else 1.0
     return points * (discount * function.cost + _POINT_OVERHEAD)
-
-
-def drawing_cost(function: PriceFunction) -> float:
-    if function.is_deterministic:
-        return 0.0
-    return _DRAW_SECONDS * function.paths * function.trade.timeline.steps * len(function.trade.market.assets)

@@ -5,9 +5,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pricer.compression._job import FIT, PILOT, BuildJob, drawing_cost
+from pricer.compression._job import FIT, PILOT, BuildJob
 from pricer.compression._validate import REFERENCE_SETS
-from pricer.montecarlo import PriceFunction
+from pricer.montecarlo import Valuation
 from products.terms import dates
 
 FEWEST_PATHS, MAX_PATHS = 2**9, 2**22
@@ -25,7 +25,7 @@ class _Plan(NamedTuple):
     cost: float
 
 
-def first_function(job: BuildJob) -> PriceFunction:
+def first_function(job: BuildJob) -> Valuation:
     """The price function to fit first. Sets `job.smooth` and `job.noise`."""
     # On one date, smoothing nearly removes the noise. On many it costs ten times as much a path and
     # pays only where very many paths are needed.
@@ -44,9 +44,7 @@ def first_function(job: BuildJob) -> PriceFunction:
     return job.function(plan.paths, (FIT,))
 
 
-def quieter_function(
-    job: BuildJob, function: PriceFunction, excess: float, fit_cost: float
-) -> PriceFunction | None:
+def quieter_function(job: BuildJob, function: Valuation, excess: float, fit_cost: float) -> Valuation | None:
     """The price with its noise divided by `excess`, as far as the budget goes; None if it goes nowhere."""
     if job.paths is not None or function.is_deterministic:
         return None
@@ -102,5 +100,5 @@ def _rounded_up(paths: float) -> int:
     return 2 ** math.ceil(math.log2(np.clip(paths, FEWEST_PATHS, MAX_PATHS)))
 
 
-def _least_cost(function: PriceFunction) -> float:
-    return _LEAST_PRICES * function.cost + (1 + REFERENCE_SETS) * drawing_cost(function)
+def _least_cost(function: Valuation) -> float:
+    return _LEAST_PRICES * function.cost + (1 + REFERENCE_SETS) * function.setup_cost

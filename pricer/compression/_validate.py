@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pricer.compression._job import REFERENCE, BuildJob
-from pricer.montecarlo import PriceFunction
+from pricer.montecarlo import Valuation
 from pricer.surface import Surface, Validation, with_parts, with_single_precision
 
 REFERENCE_SETS = 4  # each of as many paths as the fit, so their scatter is the fit's own noise
@@ -23,7 +23,7 @@ class Trial:
     typical: int  # how many points, at the front, are a random sample
     stderr: float  # of the reference
     uncertainty: float  # that, or the worth of outcomes too rare for its paths if that is more
-    reference: PriceFunction
+    reference: Valuation
 
     @property
     def max_error(self) -> float:

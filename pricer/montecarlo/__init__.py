@@ -1,12 +1,14 @@
-"""Prices and Greeks by Monte Carlo under multi-asset Black-Scholes."""
+"""A model and a payoff to prices, Greeks and a note's statistics."""
 
+from pricer.model.draws import DEFAULT_PATHS, ENGINES, MAX_PATHS
+from pricer.montecarlo._choice import valuation, warned
 from pricer.montecarlo._estimate import Estimate
-from pricer.montecarlo._function import PriceFunction
 from pricer.montecarlo._greeks import greeks
 from pricer.montecarlo._greeks_result import Greeks
 from pricer.montecarlo._note_statistics import NoteStatistics, note_statistics
-from pricer.montecarlo._paths import DEFAULT_PATHS, ENGINES, MAX_PATHS
 from pricer.montecarlo._prices import price, price_at, price_book, price_grid
+from pricer.montecarlo._trade import decided_today
+from pricer.montecarlo._valuation import Valuation
 
 __all__ = [
     "DEFAULT_PATHS",
@@ -15,11 +17,14 @@ __all__ = [
     "Estimate",
     "Greeks",
     "NoteStatistics",
-    "PriceFunction",
+    "Valuation",
+    "decided_today",
     "greeks",
     "note_statistics",
     "price",
     "price_at",
     "price_book",
     "price_grid",
+    "valuation",
+    "warned",
 ]

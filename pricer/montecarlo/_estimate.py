@@ -6,6 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from market_data.types import Floats
+
 
 @dataclass(frozen=True, repr=False, eq=False)
 class Estimate:
@@ -34,11 +36,12 @@ def unfilled(shape: tuple[int, ...], paths: int) -> Estimate:
     return Estimate(np.empty(shape), np.empty(shape), paths)
 
 
-def mean_and_error(replicates: np.ndarray) -> tuple[Any, Any]:
+def mean_and_error(replicates: Floats) -> tuple[Floats, Floats]:
     """From independent estimates along the first axis. One alone has no standard error: NaN."""
     if len(replicates) == 1:
         return replicates[0], np.full(replicates.shape[1:], np.nan)
-    return replicates.mean(axis=0), replicates.std(axis=0, ddof=1) / math.sqrt(len(replicates))
+    apart = replicates - replicates[0]  # so that equal estimates have no error at all
+    return replicates[0] + apart.mean(axis=0), apart.std(axis=0, ddof=1) / math.sqrt(len(replicates))
 
 
 def with_error(value: float, stderr: float) -> str:

@@ -1,7 +1,7 @@
 """A trade's Greeks, and how they print."""
 
 import html
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 import pandas as pd
@@ -9,6 +9,10 @@ import pandas as pd
 from pricer.montecarlo._estimate import with_error
 
 _SCALARS = ("value", "theta", "rho", "correlation")
+
+
+def _by_currency() -> pd.Series:
+    return pd.Series(dtype=float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +26,9 @@ class Sensitivities:
     theta: float  # per year that the trade ages, in an unchanged market
     rho: float  # per 1.00 of rate, on all of its quotes
     correlation: float  # per 1.00 added to every correlation between two assets
+    # By currency: per unit of its exchange rate, and per 1.00 of its rate.
+    fx: pd.Series = field(default_factory=_by_currency, kw_only=True)
+    foreign_rho: pd.Series = field(default_factory=_by_currency, kw_only=True)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -39,7 +46,13 @@ class Greeks(Sensitivities):
         return f"{tables}<p>{html.escape(self.method)}</p>"
 
     def _scalars(self) -> pd.Series:
-        return pd.Series({n: with_error(getattr(self, n), getattr(self.stderr, n)) for n in _SCALARS})
+        rows = {name: with_error(getattr(self, name), getattr(self.stderr, name)) for name in _SCALARS}
+        for name, values, errors in (
+            ("rho", self.foreign_rho, self.stderr.foreign_rho),
+            ("fx", self.fx, self.stderr.fx),
+        ):
+            rows |= {f"{name} {code}": with_error(values[code], errors[code]) for code in values.index}
+        return pd.Series(rows)
 
     def _by_asset(self) -> pd.DataFrame:
         def columns(of: Sensitivities) -> pd.DataFrame:

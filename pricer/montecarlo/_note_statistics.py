@@ -8,14 +8,16 @@ import numpy as np
 import pandas as pd
 
 from market_data import InputError, Market
+from pricer.model.draws import DEFAULT_PATHS, Sampling
+from pricer.montecarlo._choice import valuation
 from pricer.montecarlo._estimate import mean_and_error, with_error
-from pricer.montecarlo._function import PriceFunction
-from pricer.montecarlo._paths import DEFAULT_PATHS, Paths, Sampling
-from pricer.montecarlo._payoffs import by_path, levels_and_lows
-from pricer.montecarlo._trade import Trade
+from pricer.montecarlo._sheet import Drawing, Sheet
+from pricer.montecarlo._trade import Trade, check_inputs
+from pricer.payoffs import NumpyPayoff, Table, grown
 from products import Autocallable, BarrierReverseConvertible
 from products.notes import WorstOfNote
-from products.product import at_or_above
+from products.product import with_terms
+from products.terms import at_or_above, label, per_date
 
 _SCALARS = ("loss_probability", "expected_life", "fair_coupon")
 _TRIAL_COUPON = 0.5
@@ -68,18 +70,19 @@ def note_statistics(
     """
     if not isinstance(note, WorstOfNote):
         raise InputError(f"note_statistics takes one of the two notes, got {type(note).__name__}")
-    trade = Trade.on(note, market)
-    if trade.rest is None:
-        raise InputError(f"{note._label}: the note has been called or has had its last observation")
-    chances = _chances(trade, Paths(trade.market, trade.timeline, Sampling.checked(paths, seed, engine)))
+    check_inputs(note, market)
+    trade = Trade(note, market)
+    if trade.contract.rest is None:
+        raise InputError(f"{label(note)}: the note has been called or has had its last observation")
+    chances = _chances(Sheet(trade, Drawing(Sampling.checked(paths, seed, engine))))
     calls, losses = chances[:, :-1], chances[:, -1]
     life = trade.dates[-1] + calls @ (trade.dates - trade.dates[-1])
 
     def value(coupon: float) -> np.ndarray:
-        unit = note._with(notional=1.0, coupon=coupon)
-        return PriceFunction(unit, market, paths=paths, seed=seed, engine=engine).replicates(
-            trade.spots[None]
-        )[:, 0]
+        unit = with_terms(note, notional=1 / trade.fx, coupon=coupon)
+        return valuation(unit, market, paths=paths, seed=seed, engine=engine).replicates(trade.spots[None])[
+            :, 0
+        ]
 
     bare = value(0.0)  # the value is linear in the coupon
     pays_coupons = getattr(note, "coupon_barrier", 0.0) is not None
@@ -97,16 +100,17 @@ def note_statistics(
     return NoteStatistics(*labelled(means), NoteFigures(*labelled(errors)))  # type: ignore[call-arg]
 
 
-def _chances(trade: Trade, paths: Paths) -> np.ndarray:
+def _chances(sheet: Sheet) -> np.ndarray:
     """`[scramble, date + 1]`: the shares of paths called on each date, then the share that ends in a loss."""
-    note = trade.rest
-    today = trade.spots[None] / note._units
-    call_levels = note._per_date(note.autocall_levels) if isinstance(note, Autocallable) else np.inf
+    contract, note = sheet.trade.contract, sheet.trade.contract.rest
+    assert isinstance(note, WorstOfNote)
+    call_levels = per_date(getattr(note, "autocall_levels", None), len(contract.dates))
+    plain = NumpyPayoff(contract, sheet.trade.outlook)
 
-    def count(table: np.ndarray) -> np.ndarray:
-        levels, lows = levels_and_lows(trade, by_path(table)[:, :, 0].transpose(2, 0, 1) * today, today)
+    def count(table: Table) -> np.ndarray:
+        _, levels, lows = next(plain.paths(grown(table.logs), contract.today[None]))
         ended = np.logical_or.accumulate(at_or_above(levels.min(axis=2), call_levels), axis=1)
-        lost = ~ended[:, -1] & (note._redemption(levels, lows) < 1)
+        lost = ~ended[:, -1] & (note._redemption(levels, lows[:, 0] if lows.size else None) < 1)
         return np.append(np.diff(ended.sum(axis=0), prepend=0), lost.sum())
 
-    return paths.means(count, lambda chunk: paths.table(chunk, paths.unshifted, paths.assets), None)
+    return sheet.means(count)

@@ -1,22 +1,21 @@
 """Prices by Monte Carlo: at today's spots, at many points, on a grid, and of a book."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
 from market_data import InputError, Market
-from market_data.checks import VOL_PREFIX
-from market_data.scenarios.table import scenario_points
+from market_data.scenarios.table import axis_points, trade_axes
+from pricer.model.draws import DEFAULT_PATHS, Sampling
+from pricer.montecarlo._choice import valuation, warned
 from pricer.montecarlo._estimate import Estimate
-from pricer.montecarlo._function import PriceFunction
-from pricer.montecarlo._paths import DEFAULT_PATHS, Sampling
-from pricer.montecarlo._trade import check_product
+from pricer.montecarlo._trade import check_inputs
 from pricer.runtime.progress import report_progress
 from products import Product
 from products.records import type_name
+from products.terms import currency
 
 
 def price(
@@ -39,8 +38,8 @@ def price(
     Raises:
         InputError: Naming the trade and the field or asset at fault.
     """
-    function = PriceFunction(product, market, paths=paths, seed=seed, engine=engine, elapsed=elapsed)
-    result = function.estimate(function.trade.spots[None])
+    function = warned(valuation(product, market, paths=paths, seed=seed, engine=engine, elapsed=elapsed))
+    result = function.estimate(function.today[None])
     return Estimate(float(result.value[0]), float(result.stderr[0]), result.paths)
 
 
@@ -57,15 +56,13 @@ def price_at(
     """`price` at many points on shared paths: `.value` and `.stderr` are arrays `[n]`.
 
     `spots` is `[n, asset]` in the order of `product.assets`, one such row, or a DataFrame of scenarios,
-    matched by name, whose `vol:NAME` columns shift the vols.
+    matched by name. A row's value is the price in `market.under(row)`.
     """
-    check_product(product)
-    axes, points = scenario_points(_as_table(spots, product.assets), product.assets)
-    vol_assets = [axis.removeprefix(VOL_PREFIX) for axis in axes[len(product.assets) :]]
-    function = PriceFunction(
-        product, market, paths=paths, seed=seed, engine=engine, elapsed=elapsed, vol_assets=vol_assets
-    )
-    return function.estimate(points)
+    check_inputs(product, market)
+    table = _as_table(spots, product.assets)
+    axes = tuple(trade_axes(table, market, product.assets, currency(product)))
+    function = valuation(product, market, axes=axes, paths=paths, seed=seed, engine=engine, elapsed=elapsed)
+    return warned(function).estimate(axis_points(table, market, axes))
 
 
 def price_grid(
@@ -82,7 +79,7 @@ def price_grid(
 
     `.value` and `.stderr` have one dimension per asset, in the order of `product.assets`.
     """
-    function = PriceFunction(product, market, paths=paths, seed=seed, engine=engine, elapsed=elapsed)
+    function = warned(valuation(product, market, paths=paths, seed=seed, engine=engine, elapsed=elapsed))
     assets = product.assets
     if len(axes) != len(assets) or (isinstance(axes, Mapping) and set(axes) != set(assets)):
         raise InputError(f"axes must hold one array of spots for each of {', '.join(assets)}, and no other")
@@ -128,7 +125,7 @@ def price_book(
     return pd.DataFrame(rows, index=pd.Index(list(book), name="id", tupleize_cols=False), columns=columns)
 
 
-def _as_table(spots: Any, assets: Sequence[str]) -> pd.DataFrame:
+def _as_table(spots: ArrayLike | pd.DataFrame, assets: Sequence[str]) -> pd.DataFrame:
     if isinstance(spots, pd.DataFrame):
         return spots
     if isinstance(spots, pd.Series | Mapping):
@@ -142,7 +139,7 @@ def _as_table(spots: Any, assets: Sequence[str]) -> pd.DataFrame:
     return pd.DataFrame(points, columns=list(assets), copy=False)
 
 
-def _numbers(values: Any, name: str) -> np.ndarray:
+def _numbers(values: ArrayLike, name: str) -> np.ndarray:
     try:
         return np.asarray(values, dtype=float)
     except (TypeError, ValueError) as error:

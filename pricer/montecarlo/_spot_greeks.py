@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from market_data.errors import warn
-from pricer.montecarlo._function import PriceFunction
+from pricer.montecarlo._simulated import Simulated
+from products.terms import label
 
 _SMALLEST_BUMP = 1e-3  # in float32 lanes
 _EXACT_BUMP = 1e-4
@@ -25,19 +26,17 @@ class SpotGreeks(NamedTuple):
     gamma_rounding: np.ndarray
 
 
-def spot_greeks(
-    function: PriceFunction, here: np.ndarray, most: float, of_deviation: float, rough: bool
-) -> SpotGreeks:
+def spot_greeks(function: Simulated, most: float, of_deviation: float, rough: bool) -> SpotGreeks:
     """Bumps are at `most`, or `of_deviation` of the standard deviation to the next kink or jump."""
     trade = function.trade
-    spots = trade.spots
+    spots, here = trade.spots, trade.spots[None]
     if (
-        not trade.variances.any()
+        function.is_deterministic
         and not np.isclose(function.floors, spots, rtol=2 * _EXACT_BUMP, atol=0).any()
     ):
         bumps = np.full(len(spots), _EXACT_BUMP)  # the payoff itself, in float64
         return _of_payoff(function, here[0], bumps)
-    deviations = np.sqrt(trade.variances_to(min(function.next_bend, trade.dates[-1])))
+    deviations = np.sqrt(trade.model.variances(np.minimum(next_bend(function), trade.dates[-1:]))[0])
     bumps = np.clip(of_deviation * deviations, _SMALLEST_BUMP, most)
     room = _room_above_barrier(function)
     bumps = np.minimum(bumps, np.maximum(room, bumps / 4))
@@ -49,32 +48,38 @@ def spot_greeks(
     return SpotGreeks(value, delta, gamma, bumps, rounding / steps, rounding / np.outer(steps, steps))
 
 
-def _of_payoff(function: PriceFunction, here: np.ndarray, bumps: np.ndarray) -> SpotGreeks:
+def next_bend(function: Simulated) -> float:
+    """Years to the first kink or jump that bends the price near today's spots; infinite if none."""
+    times = function.sheet.payoff.bends()
+    return float(times[times > 0].min(initial=np.inf))
+
+
+def _of_payoff(function: Simulated, here: np.ndarray, bumps: np.ndarray) -> SpotGreeks:
     trade = function.trade
     value, delta, gamma = _parabolas(function, here, bumps * trade.spots, np.zeros(len(bumps), dtype=bool))
     # A smooth payoff bends by about its size over a whole spot; a kink, by that over one bump.
     bends = np.abs(gamma[0] * np.outer(trade.spots, trade.spots))
-    if bends.max() > _KINK * (trade.product.size(trade.market) + np.abs(delta[0]) @ trade.spots):
+    if bends.max() > _KINK * (trade.product.size(trade.market) * trade.fx + np.abs(delta[0]) @ trade.spots):
         warn(
-            f"{trade.product._label}: nothing random is left, and the spots sit on a kink of the payoff. "
+            f"{label(trade.product)}: nothing random is left, and the spots sit on a kink of the payoff. "
             "Delta is an average of its two sides; gamma has no value there, and is given as 0"
         )
         gamma = np.zeros_like(gamma)
     return SpotGreeks(value, delta, gamma, bumps, np.zeros(len(bumps)), np.zeros(gamma.shape[1:]))
 
 
-def _room_above_barrier(function: PriceFunction) -> np.ndarray:
+def _room_above_barrier(function: Simulated) -> np.ndarray:
     """How far each spot can fall before a watched barrier; infinite if there is none, or it is breached."""
     trade = function.trade
-    if trade.timeline.watched_today:
-        room = 1 - trade.rest._barrier * trade.product._units / trade.spots
+    if barrier := function.sheet.payoff.watched_level:
+        room = 1 - barrier / trade.contract.today
         if room.min() >= -1e-12:
             return room
     return np.full(len(trade.spots), np.inf)
 
 
 def _parabolas(
-    function: PriceFunction, here: np.ndarray, steps: np.ndarray, one_sided: np.ndarray
+    function: Simulated, here: np.ndarray, steps: np.ndarray, one_sided: np.ndarray
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Each scramble's value, delta and gamma, from parabolas through three bumps of each spot."""
     count = len(steps)
@@ -93,7 +98,7 @@ def _parabolas(
     return values[:, 0], (up - down) / (2 * steps) - one_sided * steps * bend, gamma
 
 
-def _central_delta(function: PriceFunction, here: np.ndarray, steps: np.ndarray) -> np.ndarray:
+def _central_delta(function: Simulated, here: np.ndarray, steps: np.ndarray) -> np.ndarray:
     moves = np.eye(len(steps), here.shape[1]) * steps[:, None]
     down, up = np.hsplit(function.replicates(here + np.vstack([-moves, moves])), 2)
     return (up - down) / (2 * steps)

@@ -10,7 +10,7 @@ import pandas as pd
 
 from market_data import InputError, simulate_scenarios
 from pricer.compression import difference_table
-from pricer.montecarlo import PriceFunction
+from pricer.montecarlo import valuation
 from pricer.paper import _problem as paper
 from pricer.paper._results import PaperResults
 from pricer.readout import cosine_series, fit_grid
@@ -46,8 +46,8 @@ def run_paper(*, correlation: float = 0.0, engine: str = "sobol", quick: bool = 
     effort = QUICK if quick else FULL
     product, market, _ = paper.paper_problem(correlation)
     axes = [Axis(asset, paper.LOW, paper.HIGH) for asset in paper.ASSETS]
-    fitted = PriceFunction(product, market, paths=effort.paths, seed=0, engine=engine, scrambles=1)
-    reference = PriceFunction(product, market, paths=effort.paths, seed=1, engine=engine, scrambles=1)
+    fitted = valuation(product, market, paths=effort.paths, seed=0, engine=engine, scrambles=1)
+    reference = valuation(product, market, paths=effort.paths, seed=1, engine=engine, scrambles=1)
     values = fitted.grid([axis.nodes(paper.DEGREE) for axis in axes])
     fit = partial(fit_grid, values, axes, degree=paper.DEGREE, rank=paper.RANK, sweeps=paper.SWEEPS)
     surface = fit()

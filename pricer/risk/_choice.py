@@ -18,7 +18,7 @@ _MOST_OUTSIDE = 0.01  # the share of scenarios beyond its box at which a cached 
 # Room in the box, in log spot, for the spots to move before the surface is used again.
 _LEAST_ROOM = 0.06
 _ROOM_PER_RANGE = 0.1
-# A build's cost in the units of `PriceFunction.cost`. A model, since a clock would make runs differ.
+# A build's cost in the units of `Valuation.cost`. A model, since a clock would make runs differ.
 _BUILD_SECONDS = 0.15
 _BUILD_PRICES_PER_AXIS = 3000
 _SURFACE_SECONDS_PER_AXIS = 1.5e-8

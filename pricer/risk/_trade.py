@@ -1,16 +1,14 @@
 """One trade as a run sees it, and its Monte Carlo prices."""
 
 import math
-import warnings
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from market_data import DataWarning, Market
-from market_data.checks import VOL_PREFIX
-from pricer.montecarlo import PriceFunction
+from market_data import Market
+from pricer.montecarlo import Valuation, valuation
 from products import Product
 
 FEWEST_PATHS = 2**9
@@ -60,23 +58,19 @@ class Trade:
         needed = max(FEWEST_PATHS, _UNSEEN_EVENTS * payout / self.tolerance)
         return min(MOST_PATHS, 2 ** math.ceil(math.log2(needed)))
 
-    def price_function(self, paths: int, stream: Stream = Stream.RUN) -> PriceFunction:
-        vol_assets = [axis.removeprefix(VOL_PREFIX) for axis in self.axes[len(self.product.assets) :]]
-        return PriceFunction(
+    def price_function(self, paths: int, stream: Stream = Stream.RUN) -> Valuation:
+        return valuation(
             self.product,
             self.market,
             paths=paths,
             seed=(self.seed, int(stream)),
             elapsed=self.elapsed,
-            vol_assets=tuple(vol_assets),
+            axes=self.axes,
         )
 
     def doubts(self) -> list[str]:
         """What the Monte Carlo engine warns of. A cluster's workers would keep it to themselves."""
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always")
-            self.price_function(FEWEST_PATHS)
-        return [str(warning.message) for warning in caught if warning.category is DataWarning]
+        return list(self.price_function(FEWEST_PATHS).doubts)
 
     def estimate(self, points: np.ndarray, paths: int, stream: Stream = Stream.RUN) -> Estimate:
         function = self.price_function(paths, stream)

@@ -18,6 +18,10 @@ from numba.extending import intrinsic, lower_builtin, models, register_model, ty
 
 WIDTH32 = 16
 WIDTH64 = 8
+TILE = 4 * WIDTH32  # paths that lie side by side in memory
+
+Vector = Any  # lanes exist only in compiled code, so no Python type stands for them
+Quad = tuple[Vector, Vector, Vector, Vector]  # a tile
 
 
 class Lanes(types.Type):

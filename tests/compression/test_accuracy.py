@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from market_data import Market, simulate_scenarios
 from pricer import ToleranceError, compress, load_surface
 from pricer.compression import draw_scenarios
-from pricer.montecarlo import PriceFunction
+from pricer.montecarlo._simulated import Simulated
 from pricer.surface import parts_of
 from products import GeometricBasketCall
 from tests.compression.cases import TEN_DAYS, differences, exact_worst_of_put, flat_market, worst_of_put
@@ -158,13 +158,13 @@ def test_a_matured_trade_is_zero(method):
 
 
 def test_validation_uses_no_point_and_no_path_of_the_build(monkeypatch):
-    seen, replicates = {}, PriceFunction.replicates
+    seen, replicates = {}, Simulated.replicates
 
     def spy(self, points):
         seen.setdefault(self._paths.sampling.seed, set()).update(map(tuple, points))
         return replicates(self, points)
 
-    monkeypatch.setattr(PriceFunction, "replicates", spy)
+    monkeypatch.setattr(Simulated, "replicates", spy)
     scenarios = simulate_scenarios(MARKET, TEN_DAYS, 300)
     surface = compress(PUT, MARKET, scenarios=scenarios)
     *building, validating = seen.values()

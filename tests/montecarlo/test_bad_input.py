@@ -5,7 +5,7 @@ import pytest
 
 import pricer
 from market_data import InputError
-from pricer.montecarlo._tff import load_tff
+from pricer.model.tff import load_tff
 from products import CustomPayoff, WorstOfPut
 from tests.montecarlo.formulas import flat_market
 

@@ -8,7 +8,7 @@ import pytest
 
 import pricer
 from market_data import DataWarning, Market
-from pricer.montecarlo import PriceFunction
+from pricer.montecarlo import valuation
 from products import BasketCall, BasketPut, BestOfCall, GeometricBasketCall, WorstOfCall, WorstOfPut
 from products.records import PRODUCT_TYPES
 from tests.montecarlo.formulas import assert_within_error, black, flat_market, independent_worst_of_put
@@ -151,7 +151,7 @@ def test_price_grid_has_one_dimension_per_asset():
 @pytest.mark.parametrize(("asked", "used"), [(100_000, 25 * 4096), (2**15, 2**15)])
 def test_paths_round_up_by_little(asked, used, scrambles):
     put = WorstOfPut(assets=["A"], strike=100, maturity=1)
-    assert PriceFunction(put, flat_market([100]), paths=asked, scrambles=scrambles).paths == used
+    assert valuation(put, flat_market([100]), paths=asked, scrambles=scrambles).paths == used
 
 
 def test_a_long_call_is_never_worth_less_than_nothing():

@@ -10,11 +10,12 @@ import pytest
 from scipy.special import ndtr, ndtri
 
 import pricer
-from pricer.montecarlo import PriceFunction, _function, _paths
+from pricer.model import draws
+from pricer.montecarlo import _simulated, valuation
 from pricer.runtime.normal import normal_cdf, normal_quantile
 from tests.montecarlo.formulas import assert_within_error
 from tests.montecarlo.trades import MARKET, PHOENIX, TRADES
-from tests.surface.test_lanes import apply
+from tests.runtime.test_lanes import apply
 
 NODES = [[70, 95, 101, 120, 140], [36, 52, 60], [140, 195, 230]]
 POINTS = np.array(list(itertools.product(*NODES)), dtype=float)
@@ -44,7 +45,7 @@ def test_kernels_equal_the_numpy_payoff(name):
 @pytest.mark.parametrize("name", TRADES)
 def test_vol_axes_equal_a_market_with_shifted_vols(name):
     product, order = TRADES[name], [2, 3, 1, 4, 0]
-    function = PriceFunction(product, MARKET, paths=1024, vol_assets=["C", "A"])
+    function = valuation(product, MARKET, paths=1024, axes=["A", "B", "C", "vol:C", "vol:A"])
     shifts = [[-0.03, 0.02], [0, 0.05]]
     grid = function.grid([*NODES, *shifts])
     for (i, c), (j, a) in itertools.product(*map(enumerate, shifts)):
@@ -63,7 +64,7 @@ def test_vol_axes_equal_a_market_with_shifted_vols(name):
     "name", ["digital", "knock_in", "knock_out", "convertible", "phoenix", "observed_today"]
 )
 def test_integrating_the_jumps_out_keeps_the_value_and_cuts_the_noise(name):
-    smooth = PriceFunction(TRADES[name], MARKET, smooth=True)
+    smooth = valuation(TRADES[name], MARKET, smooth=True)
     assert smooth.is_smoothed
     smoothed, plain = smooth.estimate(POINTS[::4]), pricer.price_at(TRADES[name], MARKET, POINTS[::4], seed=1)
     assert_within_error(plain, smoothed.value, 4 * smoothed.stderr + 3e-5)
@@ -71,7 +72,7 @@ def test_integrating_the_jumps_out_keeps_the_value_and_cuts_the_noise(name):
 
 
 def test_pieces_agree_with_the_price_where_they_hold():
-    function = PriceFunction(TRADES["observed_today"], MARKET, paths=1024)
+    function = valuation(TRADES["observed_today"], MARKET, paths=1024)
     np.testing.assert_allclose(function.floors, [[95, 47.5, 190], [80, 40, 160]])
     worst = (POINTS / [100, 50, 200]).min(axis=1)
     for index, holds in enumerate([worst >= 0.95, (worst >= 0.8) & (worst < 0.95), worst < 0.8]):
@@ -82,11 +83,11 @@ def test_pieces_agree_with_the_price_where_they_hold():
 @pytest.mark.parametrize("name", ["worst_of_put", "daily_out", "continuous_in"])
 def test_numbers_depend_on_neither_threads_nor_batch_nor_memory(name, monkeypatch):
     expected = pricer.price_at(TRADES[name], MARKET, POINTS, paths=2**14).value
-    monkeypatch.setattr(_paths, "_KEPT_BYTES", 0)
+    monkeypatch.setattr(draws, "_KEPT_BYTES", 0)
     threads = numba.get_num_threads()
     numba.set_num_threads(1)
     try:
-        function = PriceFunction(TRADES[name], MARKET, paths=2**14)
+        function = valuation(TRADES[name], MARKET, paths=2**14)
         found = np.concatenate([function(POINTS[:7]), function(POINTS[7:])])
     finally:
         numba.set_num_threads(threads)
@@ -94,8 +95,8 @@ def test_numbers_depend_on_neither_threads_nor_batch_nor_memory(name, monkeypatc
 
 
 def test_memory_does_not_grow_with_the_paths(monkeypatch):
-    monkeypatch.setattr(_paths, "_KEPT_BYTES", 2**20)
-    monkeypatch.setattr(_paths, "thread_count", lambda: 1)
+    monkeypatch.setattr(draws, "_KEPT_BYTES", 2**20)
+    monkeypatch.setattr(draws, "thread_count", lambda: 1)
     pricer.price(PHOENIX, MARKET, paths=1024)
     tracemalloc.start()
     pricer.price(PHOENIX, MARKET, paths=2**21)  # 100 MB if it were kept
@@ -122,8 +123,8 @@ def test_a_vol_shift_under_a_daily_barrier_is_biased_far_less_than_the_noise(vol
 
 @pytest.mark.parametrize("name", ["worst_of_put", "worst_of_call", "best_of_put", "best_of_call"])
 def test_the_grid_sweep_equals_the_numpy_payoff(name, monkeypatch):
-    monkeypatch.setattr(_function, "_POINTS_A_SWEEP_STEP", 0)
-    monkeypatch.setattr(_function, "_POINTS_A_SWEEP", 30)
+    monkeypatch.setattr(_simulated, "_POINTS_A_SWEEP_STEP", 0)
+    monkeypatch.setattr(_simulated, "_POINTS_A_SWEEP", 30)
     nodes = [[120, 70, 95, 95, 400], [60, 36, 52], [140, 230, 195, 1]]  # in no order, and one twice
     plain = pricer.price_at(through_numpy(TRADES[name]), MARKET, list(itertools.product(*nodes)), paths=2048)
     grid = pricer.price_grid(TRADES[name], MARKET, nodes, paths=2048)

@@ -11,9 +11,9 @@ from types import ModuleType
 
 import numpy as np
 
-from pricer.montecarlo._path_kernels import TILE
-from pricer.montecarlo._timeline import Timeline
+from pricer.model.timeline import Timeline
 from pricer.runtime.extras import import_extra
+from pricer.runtime.lanes import TILE
 
 _IMPORTING = threading.Lock()
 

@@ -4,84 +4,54 @@ Given the rest of a path, "the worst level is at or above B" is "the factor is a
 coupon and call is then an interval of the factor's probability, and only the final put is sampled.
 """
 
-from typing import Any, NamedTuple
-
 import numba
 import numpy as np
 
-from pricer.montecarlo._note_payoffs import NotePayoff
-from pricer.montecarlo._path_kernels import TILE
-from pricer.montecarlo._paths import Increments
-from pricer.montecarlo._payoff_kernels import NoteTerms
-from pricer.montecarlo._trade import Trade
-from pricer.runtime.lanes import WIDTH32, exp, fma, load, maximum, minimum, splat, store, total
+from market_data.types import Floats
+from pricer.payoffs._note_kernels import NoteTerms
+from pricer.payoffs._notes import NotePayoff, log_levels
+from pricer.payoffs._payoff import Prepared
+from pricer.payoffs._table import Points, Table, mixed
+from pricer.runtime.lanes import TILE, WIDTH32, Vector, exp, fma, load, maximum, minimum, splat, store, total
 from pricer.runtime.normal import normal_cdf, normal_quantile
 from pricer.runtime.threads import kernel
-
-_WEAKEST_LOADING = 0.05  # below this the thresholds are so steep that little is smoothed
-
-
-class Conditioned(NamedTuple):
-    """log growth = `residuals` + `loadings` x `factor`."""
-
-    residuals: np.ndarray  # [point or 1, tile, date, asset, 64]
-    loadings: np.ndarray  # [point or 1, date, asset]
-    factor: np.ndarray  # [tile, 64]
-
-
-def common_factor(trade: Trade) -> np.ndarray | None:
-    """Weights of a mix of the assets that is positively correlated with each, if smoothing applies.
-
-    It does not under a watched barrier, since a path's lowest level is not linear in any factor.
-    """
-    if trade.timeline.watch.any() or not trade.variances.all():
-        return None
-    correlation = trade.market.correlation.to_numpy()
-    ones = np.ones(len(correlation))
-    # The equal mix is near the first principal component; the other loads every asset alike.
-    for weights, weakest in (
-        (ones, 0.3),
-        (np.linalg.pinv(correlation, hermitian=True) @ ones, _WEAKEST_LOADING),
-    ):
-        variance = weights @ correlation @ weights
-        if variance > 1e-9 and (correlation @ weights).min() > weakest * np.sqrt(variance):
-            return weights
-    return None
 
 
 class SmoothedPayoff(NotePayoff):
     """The same value as `NotePayoff`, from an estimate that is smooth in the spots."""
 
     splits = False
+    is_smoothed = True
 
-    def __init__(self, trade: Trade, weights: np.ndarray) -> None:
-        super().__init__(trade)
-        self.weights = weights
-        correlation, times = trade.market.correlation.to_numpy(), trade.timeline.times
-        # The increments of a Brownian motion's first principal component.
-        shape = np.diff(np.sin(np.pi / 2 * times / times[-1])) / np.sqrt(np.diff(times))
-        mix = np.outer(shape / np.linalg.norm(shape), weights / np.sqrt(weights @ correlation @ weights))
-        self._mix, self._covariance = mix.astype(np.float32), mix @ correlation
+    def cost(self, terms: int) -> float:
+        dates, assets = len(self.contract.dates), len(self.contract.today)
+        return 1e-9 + 1e-10 * dates * (
+            10 + assets * (1 + terms / 2 * (terms > 1)) + self.terms.memory * dates / 5
+        )
 
-    @property
-    def cost(self) -> float:
-        dates = len(self.trade.dates)
-        return 1e-9 + 1e-10 * dates * (10 + len(self.weights) + self.terms.memory * dates / 5)
+    def prepare(self, table: Table) -> Table:
+        """With the factor's part taken out of the logs."""
+        assert table.factor is not None and table.loadings is not None
+        return table._replace(logs=table.logs - table.loadings[..., None] * table.factor[:, None, None, None])
 
-    def prepare(self, table: np.ndarray, increments: Increments, moments: np.ndarray) -> Conditioned:
-        factor = np.einsum("tsal,sa->tl", increments.moves, self._mix)
-        by_node = np.pad(np.cumsum(moments[..., 1] * self._covariance, axis=1), ((0, 0), (1, 0), (0, 0)))
-        loadings = np.maximum(by_node[:, self.trade.timeline.date_nodes], 1e-12).astype(np.float32, order="C")
-        residuals = np.log(table)
-        residuals -= loadings[:, None, :, :, None] * factor[:, None, None]
-        return Conditioned(residuals, loadings, factor)
+    def sums(self, prepared: Prepared, points: Points) -> Floats:
+        assert isinstance(prepared, Table) and prepared.loadings is not None
+        logs, factor, slopes = prepared.logs, prepared.factor, prepared.loadings
 
-    def sums(self, table: Conditioned, levels: np.ndarray) -> np.ndarray:
-        return smoothed_sums(*table, np.log(levels).astype(np.float32, order="C"), self.terms)
+        def summed(residuals: Floats, weights: Floats, some: Points) -> Floats:
+            loadings = np.maximum(np.einsum("dat,pat->pda", slopes, weights), 1e-12, order="C")
+            return smoothed_sums(residuals, loadings, factor, log_levels(some), self.terms)
+
+        if logs.shape[3] == 1:
+            return summed(logs.reshape(1, *logs.shape[:3], TILE), points.weights[:1], points)
+        batches = (some for _, some in points.batches(logs))
+        return np.concatenate(
+            [summed(mixed(logs, p.assets, p.weights, False), p.weights, p) for p in batches]
+        )
 
 
 @numba.njit(forceinline=True)
-def _below(logs: Any, steepness: Any, own: int, date: int, log_barrier: float) -> Any:
+def _below(logs: np.ndarray, steepness: np.ndarray, own: int, date: int, log_barrier: float) -> Vector:
     """The probability that the worst level on `date` is below the barrier."""
     if abs(log_barrier) == np.inf:
         return splat(np.float32(log_barrier > 0))
@@ -94,25 +64,25 @@ def _below(logs: Any, steepness: Any, own: int, date: int, log_barrier: float) -
 
 @kernel
 def smoothed_sums(
-    residuals: np.ndarray, loadings: np.ndarray, factor: np.ndarray, log_levels: np.ndarray, terms: NoteTerms
+    residuals: np.ndarray, loadings: np.ndarray, factor: np.ndarray, starts: np.ndarray, terms: NoteTerms
 ) -> np.ndarray:
     """The sum over paths of the expectation, over the factor, of what `terms` pays."""
     _, tiles, dates, assets, _ = residuals.shape
     steepness, last = np.float32(1) / loadings, dates - 1
-    calls, coupon_barriers = np.log(terms.call_levels), np.log(terms.coupon_barriers)
-    barrier, strike = np.log(terms.barrier), np.log(terms.strike)
+    calls, coupon_barriers = terms.call_levels, terms.coupon_barriers
+    barrier, strike = terms.barrier, np.log(terms.strike)
     logs = np.empty((dates, assets, WIDTH32), dtype=np.float32)
     misses = np.empty((dates, WIDTH32), dtype=np.float32)
-    sums = np.zeros(len(log_levels))
+    sums = np.zeros(len(starts))
     for tile in range(tiles):
         for lane in range(0, TILE, WIDTH32):
             uniform = normal_cdf(load(factor, (tile, lane)))
-            for point in range(len(log_levels)):
+            for point in range(len(starts)):
                 own = min(point, len(residuals) - 1)
                 value, alive = splat(np.float32(0)), splat(np.float32(1))
                 for date in range(dates):
                     for asset in range(assets):
-                        level = load(residuals, (own, tile, date, asset, lane)) + log_levels[point, asset]
+                        level = load(residuals, (own, tile, date, asset, lane)) + starts[point, asset]
                         store(logs, (date, asset, 0), level)
                     miss = _below(logs, steepness, own, date, coupon_barriers[date])
                     store(misses, (date, 0), miss)

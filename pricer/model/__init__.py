@@ -1,0 +1,18 @@
+"""A market and dates to each asset's paths. It knows no product.
+
+A new model implements `Model` and is chosen in `model_of`. The draws, the barriers' closes and the tables
+that serve every scenario are shared.
+"""
+
+from market_data import Market
+from pricer.model._black_scholes import BlackScholes
+from pricer.model._carry import Carry
+from pricer.model._factor import CommonFactor
+from pricer.model._protocol import Model, Walk
+
+__all__ = ["Carry", "CommonFactor", "Model", "Walk", "model_of"]
+
+
+def model_of(market: Market, currency: str | None = None, elapsed: float = 0.0) -> Model:
+    """The model of all the market's assets, for payments in `currency`, seen `elapsed` years from now."""
+    return BlackScholes(Carry(market, currency, elapsed))

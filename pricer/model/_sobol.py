@@ -1,0 +1,107 @@
+"""Brownian increments from scrambled Sobol points.
+
+The points are those of `scipy.stats.qmc.Sobol(bits=30)`. SciPy gives the direction numbers; scrambling and
+drawing are done here, since its set-up for 16 scrambles takes longer than a note's paths do.
+"""
+
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+
+import numpy as np
+
+from pricer.model._draw_kernels import bridge, fill_random_normals
+from pricer.model.timeline import Timeline
+from pricer.runtime.lanes import TILE, WIDTH32, if_at_least, load, store
+from pricer.runtime.normal import lower_quantile
+from pricer.runtime.threads import kernel
+
+# The bridge's later draws only add fine detail; a Sobol point there is no better than a random one.
+_MOST_DIMENSIONS = 256
+_BITS = 30
+
+
+def sobol_increments(
+    timeline: Timeline, assets: int, paths: int, seeds: list[np.random.SeedSequence]
+) -> Iterator[Callable[[], np.ndarray]]:
+    """One scramble, a chunk of `paths` per seed. Each item finishes its chunk when called, on any thread."""
+    dimensions = min(timeline.steps * assets, max(_MOST_DIMENSIONS, assets))
+    numbers = scrambled(dimensions, paths * len(seeds), seeds[0].spawn(1)[0].spawn(1)[0])
+    for chunk, seed in enumerate(seeds):
+        yield partial(_finish, numbers, chunk * paths, paths, timeline, assets, seed)
+
+
+def scrambled(dimensions: int, points: int, seed: np.random.SeedSequence) -> np.ndarray:
+    """`[dimension, 1 + bit]`: the digital shift, then the direction numbers under a linear scramble."""
+    bits = (points - 1).bit_length()
+    directions = _directions(max(dimensions, _MOST_DIMENSIONS), max(bits, 12))[:dimensions, :bits]
+    words = np.random.PCG64(seed).random_raw(dimensions * _BITS * (1 + _BITS) // 2).view(np.uint32)
+    shifts, matrices = words[: dimensions * _BITS], words[dimensions * _BITS :]
+    return _scramble(directions.copy(), shifts.reshape(-1, _BITS), matrices.reshape(-1, _BITS, _BITS))
+
+
+@cache
+def _directions(dimensions: int, bits: int) -> np.ndarray:
+    """In Gray-code order, point `2 ** (bit + 1) - 1` is that bit's direction number."""
+    from scipy.stats import qmc
+
+    sequence, numbers = qmc.Sobol(dimensions, scramble=False, bits=_BITS), []
+    for bit in range(bits):
+        sequence.fast_forward(2 ** (bit + 1) - 1 - sequence.num_generated)
+        numbers.append(sequence.random(1)[0])
+    return (np.column_stack(numbers) * 2**_BITS).astype(np.int64)
+
+
+@kernel
+def _scramble(directions: np.ndarray, shifts: np.ndarray, matrices: np.ndarray) -> np.ndarray:
+    """Each word's top bit is one random bit. The matrices are made lower triangular, with a unit diagonal."""
+    dimensions, bits = directions.shape
+    numbers = np.zeros((dimensions, 1 + bits), dtype=np.int64)
+    for dimension in range(dimensions):
+        for digit in range(_BITS):
+            numbers[dimension, 0] |= np.int64(shifts[dimension, digit] >> 31) << digit
+        for digit in range(bits):
+            place = _BITS - 1 - digit
+            column = np.int64(1) << place
+            for row in range(digit + 1, _BITS):
+                column |= np.int64(matrices[dimension, row, digit] >> 31) << (_BITS - 1 - row)
+            for bit in range(digit, bits):
+                numbers[dimension, 1 + bit] ^= column * (directions[dimension, bit] >> place & 1)
+    return numbers
+
+
+@kernel
+def fill_normals(numbers: np.ndarray, first: int, normals: np.ndarray) -> None:
+    """`normals[tile, dimension, lane]` of the points from `first` on, each in the middle of its cell."""
+    within = np.zeros(TILE, dtype=np.int32)
+    for dimension in range(len(numbers)):
+        for lane in range(1, TILE):
+            lowest = 0
+            while not lane >> lowest & 1:
+                lowest += 1
+            within[lane] = within[lane - 1] ^ np.int32(numbers[dimension, 1 + lowest] << 2)
+        for tile in range(len(normals)):
+            index, point = first + tile * TILE, numbers[dimension, 0]
+            for bit in range(numbers.shape[1] - 1):
+                point ^= numbers[dimension, 1 + bit] * ((index ^ index >> 1) >> bit & 1)
+            # As a signed number this is the distance to the nearer end, so both tails are exact in float32.
+            start = np.int32(point << 2 | 2)
+            for lane in range(TILE):
+                normals[tile, dimension, lane] = np.float32(np.int32(start ^ within[lane]))
+            for lane in range(0, TILE, WIDTH32):
+                tail = load(normals, (tile, dimension, lane)) * 2.0**-32
+                lower = lower_quantile(if_at_least(tail, 0.0, tail, 0.0 - tail))
+                store(normals, (tile, dimension, lane), if_at_least(tail, 0.0, lower, 0.0 - lower))
+
+
+def _finish(
+    numbers: np.ndarray, first: int, paths: int, timeline: Timeline, assets: int, seed: np.random.SeedSequence
+) -> np.ndarray:
+    normals = np.empty((paths // TILE, timeline.steps * assets, TILE), dtype=np.float32)
+    fill_normals(numbers, first, normals)
+    if normals.shape[1] > len(numbers):
+        random = np.random.default_rng(seed)
+        for tile in normals:
+            fill_random_normals(tile[len(numbers) :], random)
+    increments = normals.reshape(len(normals), timeline.steps, assets, TILE)
+    bridge(increments, *timeline.bridge, (np.diff(timeline.times) ** -0.5).astype(np.float32))
+    return increments
