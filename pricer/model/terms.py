@@ -71,7 +71,7 @@ def terms_over(model: Model, timeline: Timeline, low: Floats, high: Floats) -> T
     varies = (high > low).any(axis=0)
     if not varies.any():
         return Listed(low[None])
-    terms = _Interpolated(model, timeline, low, high, 1 + 2 * varies)
+    terms = _Interpolated(model, timeline, low, high, np.where(varies, 3, 1))
     if model.is_flat:
         # The dates are then exact. A low is nearly so, unless the vol gets so small that the drift picks it.
         lowest_vols = np.sqrt(

@@ -66,8 +66,8 @@ class Trade:
     @cached_property
     def timeline(self) -> Timeline:
         windows = [
-            Window(*self._to_go([watch.start, watch.end]).tolist(), watch.daily, watch.from_start)
-            for watch in self._watches
+            Window(float(self._to_go(start)), float(self._to_go(end)), daily, from_start)
+            for start, end, daily, from_start in self._watches
         ]
         knots, ex_dates = self.model.knots, self.model.carry.ex_dates
         if any(not watch.daily for watch in self._watches):

@@ -25,10 +25,10 @@ class NotePayoff(Payoff):
         super().__init__(contract, outlook)
         worst, fixed = float(contract.today.min()), contract.fixed
         terms = _decided(
-            _note_terms(product, contract.discounts), contract.settled, worst, contract.saw_today.any()
+            _note_terms(product, contract.discounts), contract.settled, worst, any(contract.saw_today)
         )
         self.terms = terms
-        self._barrier_now = contract.watching.any() or fixed == len(contract.dates)
+        self._barrier_now = any(contract.watching) or fixed == len(contract.dates)
         if terms.call_levels[: contract.settled].all():  # else it was called today
             edges = np.array([*terms.call_levels[:fixed], *terms.coupon_barriers[:fixed]])
             edges = np.append(edges, terms.barrier if self._barrier_now else 0.0)
