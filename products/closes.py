@@ -118,7 +118,9 @@ class Closes:
         closes = closes.where((closes > 0) & (closes < np.inf))
         warn_of_flaws(closes, since=first - DAY if self.since else first)
         start, initial = getattr(self._product, "start", None), self._product.initial_levels
-        if initial and isinstance(start, dt.date):
+        # A seasoned note's initial levels may be an average or a low, which no one close is near.
+        may_be_derived = self.since and hasattr(self._product, "initial_dates")
+        if initial and isinstance(start, dt.date) and not may_be_derived:
             warn_of_restated(closes, dict(zip(self._product.assets, initial, strict=True)), start)
 
     @cached_property

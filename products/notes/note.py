@@ -3,7 +3,6 @@
 import datetime as dt
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
 
 import numpy as np
 
@@ -76,7 +75,11 @@ class Note(Product):
     unpaid_amounts: Sequence[float] | None = state("numbers")  # where a count cannot say what is owed
     unpaid_dates: Sequence[Time] | None = state("times")
 
-    jumps: ClassVar[bool] = True
+    @property
+    def jumps(self) -> bool:  # type: ignore[override]
+        """Whether any level changes the payoff by a step."""
+        has_barrier = any(leg.barrier is not None for leg in self.coupons)
+        return bool(has_barrier or self.call or self.knock_in or jump_levels(self.redemption.profile))
 
     @property
     def observations(self) -> tuple[Time, ...]:

@@ -88,7 +88,7 @@ class _Replay:
         self._walk = Walk(
             self._note, self._times, self._levels, issuer_calls=self._was_called, until=self._now
         )
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore"):  # closes that lack are refused below
             self._flows = [] if self._is_over else list(self._walk.run())
         self._call = next((flow for flow in self._flows if flow.kind == "call" and flow.counts[0]), None)
         self._last = self._day(self._call.observed) if self._call else note.redemption.date

@@ -69,11 +69,11 @@ class Walk:
         until: float = np.inf,
     ) -> None:
         self._note, self._times, self._until, self._issuer_calls = note, times, until, issuer_calls
-        if note.initial_dates:
-            initial = initial_levels(note, levels[:, np.isin(times, np.array(note.initial_dates))])
-            levels, lows = levels / initial[:, None], None if lows is None else lows / initial
-        self._measure = measured(levels, note.measure)
-        self._lowest = None if lows is None else measured(np.asarray(lows), note.measure)
+        self._initial = None
+        if note.initial_dates and years(note.initial_dates[0]) < until:
+            self._initial = initial_levels(note, levels[:, np.isin(times, np.array(note.initial_dates))])
+        self._measure = self.measure_of(levels)
+        self._lowest = None if lows is None else self.measure_of(np.asarray(lows)[:, None])[:, 0]
         self.alive = np.ones(len(levels), dtype=bool)
         self.missed = [np.full(len(levels), count or 0) for count in by_leg(note, "missed_coupons")]
 
@@ -94,6 +94,12 @@ class Walk:
                     self.alive, redemption(note, self.final_measure(), self.breached(time)), 0.0
                 )
                 yield Flow("redemption", time, paid_on(note.redemption)[0], amounts, self.alive.astype(int))
+
+    def measure_of(self, levels: Floats) -> Floats:
+        """`[path, n]`, for `levels[path, n, asset]`."""
+        return measured(
+            levels if self._initial is None else levels / self._initial[:, None], self._note.measure
+        )
 
     def at(self, time: Time) -> Floats:
         return self._measure[:, self._times.searchsorted(years(time))]
