@@ -172,3 +172,26 @@ def test_on_expiry_day_at_the_strike_gamma_is_not_invented():
     with pytest.warns(DataWarning, match="kink"):
         found = pricer.greeks(WorstOfPut(assets=["A"], strike=100, maturity=0), flat_market([100]))
     assert (found.delta["A"], found.gamma.iloc[0, 0]) == pytest.approx((-0.5, 0))
+
+
+@pytest.mark.parametrize(("spot", "first"), [(99, "2026-03-04"), (78, "2026-03-03"), (97, "2026-03-06")])
+def test_a_barrier_out_of_reach_leaves_theta_before_an_observation_as_it_is(spot, first):
+    market = flat_market([spot], 0.25, rate=0.02).replace(as_of="2026-03-02")
+    terms = {
+        "assets": ["A"],
+        "initial_levels": [100],
+        "coupon": 0.04,
+        "coupon_barrier": 0.8,
+        "knock_in": 0.15,
+    }
+    note = Autocallable(**terms, observations=[first, "2026-09-02", "2027-03-02"], autocall_levels=1.0)
+    daily = pricer.greeks(replace(note, monitoring="daily"), market, paths=2**17)
+    assert daily.theta == pytest.approx(pricer.greeks(note, market).theta, abs=4 * daily.stderr.theta)
+    assert daily.stderr.theta < abs(daily.theta) / 10
+
+
+def test_theta_keeps_what_today_has_decided():
+    terms = {"assets": ["A"], "initial_levels": [100], "coupon": 0.04, "coupon_barrier": 0.8, "knock_in": 0.7}
+    called = Autocallable(**terms, observations=[0, 0.5], payment_dates=[0.1, 0.6], autocall_levels=1.0)
+    found = pricer.greeks(called, flat_market([100.1], 0.25, rate=0.05))
+    assert found.theta == pytest.approx(0.05 * 1.04 * np.exp(-0.005), rel=1e-3)
