@@ -21,22 +21,31 @@ _BITS = 30
 
 
 def sobol_increments(
-    timeline: Timeline, assets: int, paths: int, seeds: list[np.random.SeedSequence]
+    timeline: Timeline, assets: int, paths: int, seeds: list[np.random.SeedSequence], aligned: bool = False
 ) -> Iterator[Callable[[], np.ndarray]]:
     """One scramble, a chunk of `paths` per seed. Each item finishes its chunk when called, on any thread."""
     dimensions = min(timeline.steps * assets, max(_MOST_DIMENSIONS, assets))
-    numbers = scrambled(dimensions, paths * len(seeds), seeds[0].spawn(1)[0].spawn(1)[0])
+    numbers = scrambled(dimensions, paths * len(seeds), seeds[0].spawn(1)[0].spawn(1)[0], aligned)
     for chunk, seed in enumerate(seeds):
         yield partial(_finish, numbers, chunk * paths, paths, timeline, assets, seed)
 
 
-def scrambled(dimensions: int, points: int, seed: np.random.SeedSequence) -> np.ndarray:
-    """`[dimension, 1 + bit]`: the digital shift, then the direction numbers under a linear scramble."""
-    bits = (points - 1).bit_length()
+def scrambled(
+    dimensions: int, points: int, seed: np.random.SeedSequence, aligned: bool = False
+) -> np.ndarray:
+    """`[dimension, 1 + bit]`: the digital shift, then the direction numbers under a linear scramble.
+
+    If `aligned`, a dimension's scramble does not depend on how many follow. Else it is SciPy's for the seed.
+    """
+    bits, random = (points - 1).bit_length(), np.random.PCG64(seed)
     directions = _directions(max(dimensions, _MOST_DIMENSIONS), max(bits, 12))[:dimensions, :bits]
-    words = np.random.PCG64(seed).random_raw(dimensions * _BITS * (1 + _BITS) // 2).view(np.uint32)
-    shifts, matrices = words[: dimensions * _BITS], words[dimensions * _BITS :]
-    return _scramble(directions.copy(), shifts.reshape(-1, _BITS), matrices.reshape(-1, _BITS, _BITS))
+    if aligned:
+        words = (random.random_raw((dimensions, 1 + _BITS)) >> np.uint64(64 - _BITS)).astype(np.int64)
+    else:
+        halves = random.random_raw(dimensions * _BITS * (1 + _BITS) // 2).view(np.uint32)
+        shifts, matrices = halves[: dimensions * _BITS], halves[dimensions * _BITS :]
+        words = _packed(shifts.reshape(-1, _BITS), matrices.reshape(-1, _BITS, _BITS), bits)
+    return _scramble(directions.copy(), words)
 
 
 @cache
@@ -52,18 +61,29 @@ def _directions(dimensions: int, bits: int) -> np.ndarray:
 
 
 @kernel
-def _scramble(directions: np.ndarray, shifts: np.ndarray, matrices: np.ndarray) -> np.ndarray:
-    """Each word's top bit is one random bit. The matrices are made lower triangular, with a unit diagonal."""
+def _packed(shifts: np.ndarray, matrices: np.ndarray, columns: int) -> np.ndarray:
+    """`[dimension, 1 + column]`, from numbers that each give their top bit."""
+    words = np.zeros((len(shifts), 1 + _BITS), dtype=np.int64)
+    for dimension in range(len(shifts)):
+        for row in range(_BITS):
+            words[dimension, 0] |= np.int64(shifts[dimension, row] >> 31) << row
+            for column in range(min(row, columns)):
+                words[dimension, 1 + column] |= np.int64(matrices[dimension, row, column] >> 31) << (
+                    _BITS - 1 - row
+                )
+    return words
+
+
+@kernel
+def _scramble(directions: np.ndarray, words: np.ndarray) -> np.ndarray:
+    """`words` are the shift and a matrix's columns, which is made lower triangular with a unit diagonal."""
     dimensions, bits = directions.shape
     numbers = np.zeros((dimensions, 1 + bits), dtype=np.int64)
     for dimension in range(dimensions):
-        for digit in range(_BITS):
-            numbers[dimension, 0] |= np.int64(shifts[dimension, digit] >> 31) << digit
+        numbers[dimension, 0] = words[dimension, 0]
         for digit in range(bits):
             place = _BITS - 1 - digit
-            column = np.int64(1) << place
-            for row in range(digit + 1, _BITS):
-                column |= np.int64(matrices[dimension, row, digit] >> 31) << (_BITS - 1 - row)
+            column = 1 << place | words[dimension, 1 + digit] & ((1 << place) - 1)
             for bit in range(digit, bits):
                 numbers[dimension, 1 + bit] ^= column * (directions[dimension, bit] >> place & 1)
     return numbers

@@ -19,7 +19,9 @@ from pricer.runtime.lanes import TILE, WIDTH32
 from pricer.runtime.progress import report_progress
 from pricer.runtime.threads import thread_count, thread_map
 
-ENGINES = {"sobol": sobol_increments, "tff": tff_increments}
+Engine = Callable[[Timeline, int, int, list[np.random.SeedSequence]], Iterator[Callable[[], Floats]]]
+
+ENGINES: dict[str, Engine] = {"sobol": sobol_increments, "tff": tff_increments}
 DEFAULT_PATHS = 2**16
 MAX_PATHS = 2**28
 MAX_DRAWS_A_PATH = 2**18  # steps and closes x assets
@@ -39,6 +41,7 @@ class Sampling:
     each: int
     seed: tuple[int, ...]
     engine: str
+    aligned: bool = False  # whether timelines of any length share their first Sobol draws
 
     @classmethod
     def checked(cls, paths: object, seed: Seed, engine: str, scrambles: int | None = None) -> "Sampling":
@@ -97,12 +100,13 @@ class Source:
     def chunks(self) -> Iterator[Callable[[], Draws]]:
         """Each item finishes its chunk when called, on any thread."""
         sampling = self.sampling
+        engine = partial(sobol_increments, aligned=True) if sampling.aligned else ENGINES[sampling.engine]
         for scramble in range(sampling.scrambles):
             # The length leads, since trailing zeros do not change a SeedSequence.
             root = np.random.SeedSequence([len(sampling.seed), *sampling.seed], spawn_key=(scramble,))
             seeds = root.spawn(sampling.each // self.chunk_paths)
-            engine = ENGINES[sampling.engine](self.timeline, self.assets, self.chunk_paths, seeds)
-            for finish, seed in zip(engine, seeds, strict=True):
+            chunks = engine(self.timeline, self.assets, self.chunk_paths, seeds)
+            for finish, seed in zip(chunks, seeds, strict=True):
                 yield partial(self._draws, finish, seed)
 
     def _draws(self, finish: Callable[[], Floats], seed: np.random.SeedSequence) -> Draws:

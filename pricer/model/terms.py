@@ -20,7 +20,7 @@ from pricer.model.timeline import Integers, Timeline
 _MOST_LISTED = 5
 _MOST_TICKS = 9
 _MARGIN = 1.02  # of a box's half width, over which a polynomial may be carried on
-_PILOT = Sampling(scrambles=1, each=512, seed=(0, 0, 0), engine="sobol")
+_PILOT = Sampling(scrambles=1, each=512, seed=(0, 0, 0), engine="sobol", aligned=True)
 _BINS = 4
 
 

@@ -1,6 +1,7 @@
 """The one way to a trade's valuation."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TypeVar
 
 from market_data import InputError, Market
@@ -30,6 +31,7 @@ def valuation(
     scrambles: int | None = None,
     smooth: bool = False,
     direct: bool = False,
+    aligned: bool = False,
 ) -> Valuation:
     """The trade's value over `axes`: its spots, then any other columns of `neutral_axes`.
 
@@ -38,6 +40,8 @@ def valuation(
             A point outside is still priced, on a table of its own.
         smooth: Integrate the payoff's jumps out, where that is possible.
         direct: Take no short cut. Each point is simulated in its own market, close by close.
+        aligned: Trades on the same assets and seed then share their last levels' draws, whatever their
+            other dates, so that their noise cancels in a hedge. Quicker to set up; other numbers.
     """
     check_inputs(product, market)
     elapsed = finite_number(elapsed, "elapsed")
@@ -50,7 +54,9 @@ def valuation(
             f"{label(product)}: the axes must be its spots, then some of "
             f"{listing(list(neutral)[len(product.assets) :])}; got {listing(names)}"
         )
-    sampling = Sampling.checked(paths, seed, engine, scrambles)
+    sampling = replace(
+        Sampling.checked(paths, seed, engine, scrambles), aligned=aligned and engine == "sobol"
+    )
     trade = Trade(product, market, elapsed, direct)
     return Simulated(trade, {name: neutral[name] for name in names}, sampling, box, smooth)
 

@@ -15,7 +15,7 @@ from pricer.montecarlo._trade import Trade
 from pricer.payoffs import NumpyPayoff, Payoff, Points, Prepared, RainbowPayoff, Table, payoff_of
 
 _HALF_NUMBERS = 2**20
-_DIRECT_TERMS = 4  # points that share a walk where each is simulated apart
+_DIRECT_TERMS = 8  # points that share a walk where each is simulated apart
 _DRAW_COST, _CLOSE_COST, _CHUNK_COST = 4e-9, 1.2e-10, 3e-4  # seconds
 
 

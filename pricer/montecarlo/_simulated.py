@@ -26,6 +26,7 @@ _POINTS_A_SWEEP_STEP = 200  # how many the block kernel prices while a sweep pas
 _UNRELIABLE_VARIANCE = 2.5
 _FEW_MARKETS = 12  # are each simulated as they are
 _USUAL_TERMS = 3
+_APART_COST = 1e-4  # seconds of Python for a point that is simulated on its own
 
 Box = tuple[Floats, Floats]
 
@@ -88,8 +89,8 @@ class Simulated(Valuation):
         if self.is_deterministic:
             return 20 * NumpyPayoff(trade.contract, trade.outlook).cost(1)
         if trade.every_close and self._varies:
-            apart = sheet.draw_cost() if len(self._factors) else 0.0
-            return self.paths * (sheet.payoff.cost(_USUAL_TERMS) + sheet.walk_cost()) + apart
+            apart = sheet.draw_cost() if len(self._factors) else _APART_COST
+            return self.paths * (sheet.payoff.cost(2 * _USUAL_TERMS) + sheet.walk_cost()) + apart
         return self.paths * sheet.payoff.cost(self._term_count) * self._market_count
 
     @property

@@ -106,3 +106,13 @@ def test_only_what_is_decided_ties_an_aged_trade_to_todays_spots(spot, decided):
     assert decided_today(note, market, 0.0) is None
     assert decided_today(note, market, 0.01) == ([spot / 100] if decided else None)
     assert decided_today(replace(note, observations=[0, 1]), market, 0.01) == [spot / 100]
+
+
+def test_aligned_draws_cancel_between_a_barrier_put_and_its_plain_hedge():
+    terms = ON | {"strike": 1, "maturity": 1}
+    puts = WorstOfBarrierPut(**terms, knock_in=0.99, monitoring="daily"), WorstOfPut(**terms)
+    spots = np.array([list(MARKET.spots.values())])
+    barrier, plain = (valuation(put, MARKET, paths=2**12, aligned=True).replicates(spots) for put in puts)
+    assert (barrier - plain).std() < plain.std() / 10
+    expected = pricer.price(puts[1], MARKET)
+    assert plain.mean() == pytest.approx(expected.value, abs=plain.std(ddof=1) + 4 * expected.stderr)
