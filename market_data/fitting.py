@@ -16,8 +16,8 @@ from market_data.types import Floats
 _WIDTH = 1.2  # of the knots' even part, in deviations
 _POINTS = 2 * COEFFICIENTS + 3  # where each expiry is held free of arbitrage: twice in each span
 _OUTLIER = 0.005  # a quote further off than this pulls no harder
-_SMOOTHING = 6e-9
-_NOISE = 3e-4  # quotes that scatter by more than this are smoothed more
+_SMOOTHING = 3e-9
+_NOISE = 2.5e-4  # quotes that scatter by more than this are smoothed more
 _TENSION_INSIDE, _TENSION_BEYOND = 0.02, 6.0
 # Floors under the forward variance, as a share of the implied one, and under the density factor. Beyond
 # the quotes a higher, softer floor leaves room for a fall in the vols, and keeps a last odd quote from
@@ -144,7 +144,7 @@ class _Problem:
         return state
 
     def _cost(self, state: _State, penalty: _Penalty) -> float:
-        misfit = 2 * _OUTLIER**2 * (np.sqrt(1 + (state.misses / _OUTLIER) ** 2) - 1)
+        misfit = state.misses**2 - np.maximum(abs(state.misses) - _OUTLIER, 0) ** 2  # Huber's
         rough = state.terms[..., None] * (penalty.roughness @ state.terms[..., None])
         low = self.floor_weights * np.minimum(state.terms - penalty.floors, 0) ** 2
         return float(np.sum(self.weights * misfit) + rough.sum() + low.sum())
@@ -161,7 +161,7 @@ class _Problem:
         gradient = (forces[:, :, None] @ slopes).sum(axis=0)[:, 0]
         hessian = (slopes.swapaxes(-1, -2) @ (stiffness @ slopes)).sum(axis=0)
 
-        pulls = self.weights / np.sqrt(1 + (state.misses / _OUTLIER) ** 2)
+        pulls = self.weights / np.maximum(abs(state.misses) / _OUTLIER, 1)
         fitted = self.at_quotes * (state.misses + self.quotes)[..., None]
         pulled = (fitted * pulls[..., None]).swapaxes(-1, -2)
         total = gradient[:, :size] + (pulled @ state.misses[..., None])[..., 0]

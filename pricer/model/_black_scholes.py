@@ -19,7 +19,7 @@ class BlackScholes:
     """A step of any length is exact, between the tenors of the vols."""
 
     name = "Black-Scholes"
-    longest_step = math.inf
+    longest_step = step_growth = math.inf
     is_lognormal = True
     table_tolerance = 1e-4
     step_cost = 3e-10

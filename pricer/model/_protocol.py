@@ -31,6 +31,7 @@ class Model(Protocol):
     carry: Carry
     knots: Floats  # times that no step may cross
     longest_step: float
+    step_growth: float  # the most that a step may be of the time before it
     follows_spot: NDArray[np.bool_]  # [asset]: whether its log returns depend on where it starts
     is_lognormal: bool
     is_flat: bool  # whether its log levels are quadratic in a vol shift, and free of the spot

@@ -17,6 +17,7 @@ TRADING_DAYS = 252
 BRIDGES_A_YEAR = 24  # steps under continuous monitoring; see docs/pricing.md for the bias
 SAME_TIME = 1e-6  # half a minute
 _FEWEST_BRIDGES = 16
+_FIRST_STEP, _FIRST_STEPS_A_TRADE = 1 / 365, 50  # where steps grow
 # A step holds at most this many closes, and a fifth of those before it: the first decide the most.
 _MOST_CLOSES_A_STEP, _GROWTH = 21, 5
 
@@ -59,6 +60,7 @@ class Timeline:
     date_nodes: Integers  # 0 for the dates that fix at the spots
     windows: tuple[Window, ...]
     window_nodes: Integers  # [window, (first, last)]
+    planned: Floats  # `times` as built. Ageing keeps these, so that what is chosen by them stays chosen
 
     @classmethod
     def build(
@@ -69,10 +71,12 @@ class Timeline:
         knots: Floats,
         longest_step: float = math.inf,
         every_close: bool = False,
+        growth: float = math.inf,
     ) -> "Timeline":
         """`knots` are where forward vols change: a step across one would get its covariance wrong.
 
         Closes that no daily window holds are dropped. The others lie inside steps, unless `every_close`.
+        Past the first day, a step is about `growth` of the time before it at most.
         """
         edges = np.array([window[:2] for window in windows], dtype=float).reshape(-1, 2)
         end = max(dates[-1], edges.max(initial=0.0)) or 1 / TRADING_DAYS  # one idle step if nothing is left
@@ -84,7 +88,7 @@ class Timeline:
         closes = Closes(closes.times[watched], closes.traded[watched])
 
         ends = closes.times if every_close else _step_ends(closes.times, coarse, longest_step)
-        times = _joined(coarse, ends)
+        times = _graded(_joined(coarse, ends), growth, longest_step)
         bridged = _inside(times, [window for window in windows if not window.daily])
         longest = np.where(bridged, 1 / max(BRIDGES_A_YEAR, _FEWEST_BRIDGES / end), np.inf)
         counts = np.ceil(np.diff(times) / np.minimum(longest, longest_step) * (1 - 1e-9))
@@ -98,7 +102,14 @@ class Timeline:
         snapped = np.where(times[steps + 1] - closes.times < SAME_TIME, times[steps + 1], closes.times)
         anchors, date_nodes = times.searchsorted(coarse), times.searchsorted(dates)
         return cls(
-            times, anchors, Closes(snapped, closes.traded), steps, date_nodes, (*windows,), nodes(edges)
+            times,
+            anchors,
+            Closes(snapped, closes.traded),
+            steps,
+            date_nodes,
+            (*windows,),
+            nodes(edges),
+            times,
         )
 
     def aged(self, years: float, within: float) -> "Timeline":
@@ -211,6 +222,22 @@ def _joined(times: Floats, more: Floats) -> Floats:
     more = more[np.diff(more, prepend=-np.inf) > SAME_TIME]
     is_new = times.searchsorted(more - SAME_TIME) == times.searchsorted(more + SAME_TIME)
     return np.sort(np.concatenate([times, more[is_new]]))
+
+
+def _graded(times: Floats, growth: float, longest_step: float) -> Floats:
+    """With more nodes, even on a clock that ticks once in each longest step that is allowed."""
+    if growth == math.inf:
+        return times
+    start = min(_FIRST_STEP, times[-1] / _FIRST_STEPS_A_TRADE) / growth
+    turn = longest_step / growth  # from which steps stop growing
+    clock = (
+        np.log(np.minimum(times + start, turn)) / growth + np.maximum(times + start - turn, 0) / longest_step
+    )
+    kept = np.append(0, np.cumsum(np.maximum(np.ceil(np.diff(clock) - 0.25), 1))).astype(int)
+    ticks = np.interp(np.arange(kept[-1] + 1), kept, clock) * growth - math.log(turn)
+    graded = turn * np.where(ticks < 0, np.exp(np.minimum(ticks, 0)), 1 + ticks) - start
+    graded[kept] = times
+    return graded
 
 
 def _inside(times: Floats, windows: Sequence[Window]) -> NDArray[np.bool_]:

@@ -7,6 +7,7 @@ from pricer.montecarlo._greeks import greeks
 from pricer.montecarlo._greeks_result import Greeks
 from pricer.montecarlo._note_statistics import NoteStatistics, note_statistics
 from pricer.montecarlo._prices import price, price_at, price_book, price_grid
+from pricer.montecarlo._repriced import repriced_smile
 from pricer.montecarlo._trade import decided_today
 from pricer.montecarlo._valuation import Valuation
 
@@ -25,6 +26,7 @@ __all__ = [
     "price_at",
     "price_book",
     "price_grid",
+    "repriced_smile",
     "valuation",
     "warned",
 ]

@@ -45,6 +45,11 @@ class Simulated(Valuation):
         anchor: Floats | None = None,
     ) -> None:
         assets = list(trade.product.assets)
+        if sampling.engine == "tff" and not trade.model.is_lognormal:
+            raise InputError(
+                f"{label(trade.product)}: engine='tff' simulates Black-Scholes only, and a smile needs local "
+                "vol. Use engine='sobol'"
+            )
         self.trade, self.product, self.model = trade, trade.product, trade.model.name
         self.axes, self.today, self.paths = tuple(axes), np.array(list(axes.values())), sampling.paths
         kinds = np.array([axis_kind(axis, assets) for axis in axes])

@@ -73,7 +73,15 @@ class Trade:
         if any(not watch.daily for watch in self._watches):
             knots = np.concatenate([knots, ex_dates, ex_dates - _EX_DIVIDEND])
         closes = self._closes([window for window in windows if window.daily])
-        return Timeline.build(self.dates, windows, closes, knots, self.model.longest_step, self.every_close)
+        return Timeline.build(
+            self.dates,
+            windows,
+            closes,
+            knots,
+            self.model.longest_step,
+            self.every_close,
+            self.model.step_growth,
+        )
 
     def _split(self) -> tuple[Contract, list[Watch]]:
         rest, receivables = remaining(self.product, self.market.as_of)
