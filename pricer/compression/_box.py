@@ -8,12 +8,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from pricer.compression._factors import Bounds, Factors
 from market_data import InputError, Market
 from market_data.checks import finite_number
 from market_data.curves import log_growth, total_variance
 from market_data.errors import suggestion
 from market_data.scenarios.simulated import log_covariance
-from market_data.scenarios.table import scenario_points
+from market_data.scenarios.table import CORRELATION, axis_points
 from pricer.compression._region import Pool, Region, Rng, from_moves, pool_of, random_rows, to_moves
 from pricer.surface import Axis, Record, Surface, parts_of
 from pricer.surface.axis import VOL_PREFIX
@@ -24,17 +25,15 @@ from products.terms import dates, label, units
 DEVIATIONS = 6.0  # at 5, a few of a million scenarios would fall outside
 _FEWEST_FOR_DEVIATIONS = 30
 _PADDING = 0.05  # of the scenarios' range, at each end
-_LEAST_SPOT_REACH, _LEAST_VOL_REACH = 0.01, 0.0025
 _DRAWS = 2**14
 _LEAST_KEPT = 0.25  # of a law's draws
 _PAPER_ACCURACY = 0.01  # its epsilon, and its lower bound as a fraction of the strike
 
-Bounds = Mapping[str, tuple[float, float]]
 
 
 @dataclass(frozen=True)
 class Law:
-    """Normal log spots and vol shifts; axes marked `uniform` are spread evenly over the box instead."""
+    """Normal log spots and shifts; axes marked `uniform` are spread evenly over the box instead."""
 
     spots: int
     mean: np.ndarray
@@ -80,23 +79,22 @@ def find_region(
     basis: str,
     rng: Rng,
 ) -> tuple[Region, Record]:
-    """The region, and a record of its law. `market` holds the product's assets alone, in order."""
+    """The region, and a record of its law and of the factors that it holds still. `market` is the whole one."""
     if horizon is not None and scenarios is not None:
         raise InputError("give horizon or scenarios, not both: either says where the surface will be used")
+    factors = Factors(product, market)
     if horizon is None and scenarios is None and bounds is None:
-        bounds, horizon = _paper_setting(product, market)
-    fixed = _checked_bounds({} if bounds is None else bounds, market)
-    spots, given = len(market.assets), None
-    names = list(market.assets)
+        bounds, horizon = _paper_setting(product, factors)
+    fixed = factors.checked_bounds({} if bounds is None else bounds)
+    spots, given, moved = len(product.assets), None, list(product.assets)
     if scenarios is not None:
-        found, given = scenario_points(scenarios, market.assets)
-        names = list(found)
-    shifted = [VOL_PREFIX + asset for asset in market.assets if VOL_PREFIX + asset in (*names, *fixed)]
-    uniform = np.array([horizon is None and given is None] * spots + [name not in names for name in shifted])
-    names = names[:spots] + shifted
+        moved = factors.moved_by(scenarios)
+        given = axis_points(scenarios, market, moved)
+    names = [name for name in factors.today if name in moved or name in fixed]
+    uniform = np.array([name not in moved or (horizon is None and given is None) for name in names])
     if missing := [name for name, even in zip(names, uniform, strict=True) if even and name not in fixed]:
         raise InputError(f"bounds has no entry for {missing[0]!r}: add it, or give a horizon or scenarios")
-    today = np.r_[list(market.spots.values()), np.zeros(len(shifted))][None]
+    today, market = np.array([[factors.today[name] for name in names]]), factors.market
 
     if given is not None and uniform.any():
         columns = iter(given.T)
@@ -107,14 +105,15 @@ def find_region(
             ]
         )
     law = _horizon_law(market, horizon, uniform) if given is None else _law_of(given, spots, uniform, rng)
-    low, high = _reach(law, given, today, market, names)
+    low, high = _reach(law, given, today, factors, names)
     for name, ends in fixed.items():
         low[names.index(name)], high[names.index(name)] = ends
     axes = tuple(
         Axis(name, low[place], high[place], basis, log=basis == "chebyshev" and place < spots)
         for place, name in enumerate(names)
     )
-    record: Record = {"law": law.record(), "scenarios": None}
+    held = {name: value for name, value in factors.today.items() if name not in names}
+    record: Record = {"law": law.record(), "scenarios": None, "held": held}
 
     def pool_from(points: np.ndarray, rng: Rng) -> Pool:
         return pool_of(points, spots, _inside(today, low, high), rng)
@@ -154,7 +153,7 @@ def _law_of(points: np.ndarray, spots: int, uniform: np.ndarray, rng: Rng) -> La
 
 
 def _reach(
-    law: Law, given: np.ndarray | None, today: np.ndarray, market: Market, names: list[str]
+    law: Law, given: np.ndarray | None, today: np.ndarray, factors: Factors, names: list[str]
 ) -> tuple[np.ndarray, np.ndarray]:
     """The box: today, every scenario given, and some deviations of the law."""
     known = today
@@ -162,69 +161,34 @@ def _reach(
         known = np.vstack([today, [column.min() for column in given.T], [column.max() for column in given.T]])
     moves = to_moves(known, law.spots)
     lowest, highest = moves.min(axis=0), moves.max(axis=0)
-    least = np.where(np.arange(len(names)) < law.spots, _LEAST_SPOT_REACH, _LEAST_VOL_REACH)
-    padding = np.maximum(_PADDING * (highest - lowest), least)
+    padding = np.maximum(_PADDING * (highest - lowest), [factors.least_reach(name) for name in names])
     low, high = lowest - padding, highest + padding
     if given is None or len(given) >= _FEWEST_FOR_DEVIATIONS:
         reach = DEVIATIONS * np.sqrt(law.covariance.diagonal())
         low, high = np.minimum(low, law.mean - reach), np.maximum(high, law.mean + reach)
-    for place in range(law.spots, len(names)):
-        low[place] = _priceable(market, names[place], lowest[place], low[place])
-        high[place] = _priceable(market, names[place], highest[place], high[place])
-    ends = from_moves(np.array([low, high]), law.spots)
-    return ends[0], ends[1]
+    needed, wanted = [known.min(axis=0), known.max(axis=0)], from_moves(np.array([low, high]), law.spots)
+    low, high = (list(map(factors.priceable, names, *ends)) for ends in zip(needed, wanted, strict=True))
+    for place, name in enumerate(names[law.spots :], law.spots):
+        if name == CORRELATION and (lowest[place] or highest[place]):  # no sliver beyond its kink at zero
+            low[place], high[place] = low[place] * (lowest[place] < 0), high[place] * (highest[place] > 0)
+    return np.array(low), np.array(high)
 
 
-def _priceable(market: Market, name: str, needed: float, wanted: float) -> float:
-    """A vol shift from `needed` toward `wanted` that keeps well short of a vol that cannot be."""
-    _check_shift(market, name, needed)
-    for share in 0.8 ** np.arange(20):
-        try:
-            _check_shift(market, name, needed + 3 * share * (wanted - needed))
-        except InputError:
-            continue
-        return needed + share * (wanted - needed)
-    return needed
-
-
-def _check_shift(market: Market, name: str, shift: float) -> None:
-    total_variance(market, [1.0], [[shift * (VOL_PREFIX + asset == name) for asset in market.assets]])
-
-
-def _checked_bounds(bounds: Bounds, market: Market) -> dict[str, tuple[float, float]]:
-    if not isinstance(bounds, Mapping):
-        raise InputError(f"bounds must map axis names to (low, high), not be a {type(bounds).__name__}")
-    known = [*market.assets, *(VOL_PREFIX + asset for asset in market.assets)]
-    checked = {}
-    for name, ends in bounds.items():
-        if name not in known:
-            raise InputError(f"bounds: {name!r} is no axis of this product. {suggestion(name, known)}")
-        if np.shape(np.array(ends, dtype=object)) != (2,):
-            raise InputError(f"bounds for {name!r} must be a pair (low, high), not {ends!r}")
-        low, high = (finite_number(end, f"bounds for {name!r}") for end in ends)
-        if low >= high or (name in market.assets and low <= 0):
-            rule = "0 < low < high" if name in market.assets else "low < high"
-            raise InputError(f"bounds for {name!r} need {rule}, not ({low:g}, {high:g})")
-        for end in (low, high):
-            _check_shift(market, name, end)
-        checked[name] = (low, high)
-    return checked
-
-
-def _paper_setting(product: Product, market: Market) -> tuple[Bounds, float]:
+def _paper_setting(product: Product, factors: Factors) -> tuple[Bounds, float]:
     """Appendix C of the paper: its box around the strike, and scenarios over the trade's life."""
     advice = "say where the surface will be used: give horizon, scenarios or bounds"
-    strike = getattr(product, "strike", 0.0)
+    strike, market = getattr(product, "strike", 0.0), factors.market
     left = remaining(product, market.as_of).product
     if not strike > 0 or left is None:
         raise InputError(f"{label(product)} has no positive strike ahead to set a box by, so {advice}")
-    life = float(np.array(dates(left))[-1])
+    life = factors.life
     # With initial levels the formula's accuracy is a fraction of them, as for the paper's strike of 100.
     scale = strike * (1 if product.initial_levels is None else 100)
     tail = max(np.log(len(market.assets) * scale / _PAPER_ACCURACY), 1.0)
     centres = strike * units(product)
     highs = centres * np.exp(np.sqrt(2 * total_variance(market, [life])[0] * tail))
-    bounds = dict(zip(market.assets, zip(_PAPER_ACCURACY * centres, highs, strict=True), strict=True))
+    lows = map(factors.priceable, market.assets, market.spots.values(), _PAPER_ACCURACY * centres)
+    bounds = dict(zip(market.assets, zip(lows, highs, strict=True), strict=True))
     for asset, (low, high) in bounds.items():
         if not low <= market.spots[asset] <= high:
             raise InputError(

@@ -3,18 +3,18 @@
 import math
 
 from pricer.compression._job import FIT, BuildJob, block_cost
-from pricer.compression._paths import first_function
+from pricer.compression._paths import first_plan
 from pricer.compression._region import Region
 from pricer.compression._validate import check_scenarios, validated
 from pricer.montecarlo import Valuation
 from pricer.readout import MAX_GRID_POINTS, fit_circuit_to_patch, fit_grid
 from pricer.readout.cross import block_sizes, bond_limits, cross, sample_count
-from pricer.surface import Circuit, Patch, Surface, parts_of, with_parts
+from pricer.surface import Circuit, Patch, Record, Surface, parts_of, with_parts
 
 
 def build_as_given(job: BuildJob, degree: int, rank: int) -> Surface:
     """The surface of exactly this degree and rank, with its error reported."""
-    function = first_function(job)
+    function = job.function(first_plan(job).paths, (FIT,))
     degrees = [degree] * len(job.region.axes)
     grid_points, cross_points = math.prod(degrees), sum(block_sizes(degrees, rank))
     fits = grid_points <= MAX_GRID_POINTS
@@ -22,7 +22,7 @@ def build_as_given(job: BuildJob, degree: int, rank: int) -> Surface:
     build = _from_grid if on_grid[job.method] else _from_cross
     parts = [
         build(job, function.piece(piece), region, degree, rank)
-        for piece, region in job.region.split(function.floors).items()
+        for piece, region in job.region.split(function.floors)
     ]
     job.spent += block_cost(function, min(grid_points, cross_points))
     surface = with_parts(parts[0], patches=[parts_of(part).patches[0] for part in parts])
@@ -45,7 +45,9 @@ def through_circuit(job: BuildJob, surface: Surface) -> Surface:
     return with_parts(surface, patches=patches, circuit=next(filter(None, circuits), None))
 
 
-def described(job: BuildJob, surface: Surface, method: str, function: Valuation) -> Surface:
+def described(
+    job: BuildJob, surface: Surface, method: str, function: Valuation, more: Record | None = None
+) -> Surface:
     """The surface with the record of what was asked for and what was chosen."""
     chosen = {
         "method": "circuit" if surface.circuit else method,
@@ -55,7 +57,7 @@ def described(job: BuildJob, surface: Surface, method: str, function: Valuation)
         "path_seed": [job.seed, FIT],
         "smooth": function.is_smoothed,
     }
-    settings = job.record["settings"] | {"chosen": chosen}
+    settings = job.record["settings"] | {"chosen": chosen | (more or {})}
     return with_parts(surface, metadata=parts_of(surface).metadata | job.record | {"settings": settings})
 
 

@@ -14,16 +14,18 @@ import numpy as np
 import pandas as pd
 
 from market_data import InputError, Market
-from market_data.records import market_record
-from market_data.scenarios.table import scenario_points
+from market_data.records import market_from_record, pricing_record
+from market_data.scenarios.table import axis_points
 from pricer.compression._box import draw_scenarios
+from pricer.compression._factors import Factors
+from pricer.compression._fingerprint import fingerprint
 from pricer.compression._job import block_cost
 from pricer.montecarlo import MAX_PATHS, Valuation, valuation
 from pricer.readout import cosine_series
 from pricer.surface import Record, Surface, parts_of
 from products import Product
 from products.records import is_built_in, product_record
-from products.terms import label
+from products.terms import currency, label
 
 _STREAM = 0xC03  # paths that neither the fit nor its validation saw
 _PATHS_A_FITTED_PATH, _FEWEST_PATHS, _SCRAMBLES = 4, 2**14, 8
@@ -95,7 +97,8 @@ def compare(
         InputError: The surface is not this product's in this market. Only the spots may have moved.
     """
     _check_origin(surface, product, market)
-    market = market.select(product.assets)
+    factors = Factors(product, market)
+    whole, market = market, factors.market
     settings, spots = parts_of(surface).metadata["settings"], len(product.assets)
     chosen = settings["chosen"]
     function = partial(
@@ -108,13 +111,19 @@ def compare(
         axes=surface.axes,
         box=(surface.bounds[:, 0], surface.bounds[:, 1]),
     )
-    paths = min(max(_PATHS_A_FITTED_PATH * chosen["paths"], _FEWEST_PATHS), MAX_PATHS)
+    paths = min(
+        max((1 if "dealt" in chosen else _PATHS_A_FITTED_PATH) * chosen["paths"], _FEWEST_PATHS), MAX_PATHS
+    )
     reference = function(paths=paths, seed=(settings["seed"], _STREAM), scrambles=_SCRAMBLES)
     affordable = _SECONDS / reference.cost
-    points, counts = _scenarios(surface, product, scenarios, affordable)
+    points, counts = _scenarios(surface, factors, whole, scenarios, affordable)
     if not is_built_in(product):
         _check_payoff(surface, product, reference)
-    series = _series(surface, function(paths=chosen["paths"], seed=tuple(chosen["path_seed"]), scrambles=1))
+    series = None
+    if "dealt" not in chosen:  # else no one set of paths was fitted
+        series = _series(
+            surface, function(paths=chosen["paths"], seed=tuple(chosen["path_seed"]), scrambles=1)
+        )
 
     def prices(at: np.ndarray) -> pd.DataFrame:
         estimate = reference.estimate(at)
@@ -122,8 +131,8 @@ def compare(
         return pd.DataFrame(columns | ({} if series is None else {"COS": series(at)}))
 
     low, high = surface.bounds.T
-    today = np.r_[list(market.spots.values()), np.zeros(len(low) - spots)]
-    inside = (low < today) & (today < high)
+    today = np.array([factors.today[axis] for axis in surface.axes])
+    inside = (low <= today) & (today <= high)
     anchor = np.where(inside, today, (low + high) / 2)
     if not inside[:spots].all():
         anchor[:spots] = (low + high)[:spots] / 2
@@ -196,14 +205,20 @@ def _check_origin(surface: Surface, product: Product, market: Market) -> None:
     if "product" not in stored:
         raise InputError("this surface was not made by compress, so it is the price of no known product")
     _refuse_changes("product", stored["product"], product_record(product))
-    _refuse_changes(
-        "market", _quotes(stored["market"]), _quotes(market_record(market.select(product.assets)))
-    )
+    paid_in, elapsed = currency(product), stored["settings"]["elapsed"]
+    built = market_from_record(stored["market"])
+    _refuse_changes("market", *(_quotes(pricing_record(m, product.assets, paid_in)) for m in (built, market)))
+    if fingerprint(product, market, elapsed=elapsed) != stored["fingerprint"]:
+        raise InputError(
+            "the surface was built for another market: its smiles were fitted at other forwards, or "
+            "the spots then decided an observation or a barrier otherwise than these do"
+        )
 
 
 def _quotes(record: Record) -> Record:
-    """A market's record without its spots, an entry for each quote."""
-    quotes = {"rate": record["rate"], "as_of": record["as_of"]}
+    """A market's record, an entry for each quote."""
+    by_asset = ("assets", "vols", "dividend_yields", "correlation", "smile_fits")
+    quotes = {name: value for name, value in record.items() if name not in by_asset}
     for place, asset in enumerate(record["assets"]):
         quotes[f"vol of {asset!r}"] = record["vols"][place]
         quotes[f"dividend yield of {asset!r}"] = record["dividend_yields"][place]
@@ -213,8 +228,8 @@ def _quotes(record: Record) -> Record:
 
 
 def _refuse_changes(what: str, built: Record, given: Record) -> None:
-    for name, value in built.items():
-        if given.get(name) != value:
+    for name in built | given:
+        if given.get(name) != (value := built.get(name)):
             raise InputError(
                 f"the surface was built for another {what}: its {name} is {value!r}, "
                 f"and this {what}'s is {given.get(name)!r}"
@@ -236,19 +251,22 @@ def _check_payoff(surface: Surface, product: Product, reference: Valuation) -> N
 
 
 def _scenarios(
-    surface: Surface, product: Product, scenarios: pd.DataFrame | None, affordable: float
+    surface: Surface, factors: Factors, market: Market, scenarios: pd.DataFrame | None, affordable: float
 ) -> tuple[pd.DataFrame, Counts]:
     """The scenarios inside the box, or as many of them at random as can be priced in good time."""
     most = int(np.clip(affordable, _FEWEST_SCENARIOS, _MOST_SCENARIOS))
     if scenarios is None:
         total, inside = most, draw_scenarios(surface, most)
     else:
-        given, values = scenario_points(scenarios, product.assets)
-        table = pd.DataFrame(values, scenarios.index, given)
-        for name in table.columns.difference(list(surface.axes)):
-            if table[name].any():
+        for name in factors.moved_by(scenarios):
+            if (
+                name not in surface.axes
+                and (axis_points(scenarios, market, [name]) != factors.today[name]).any()
+            ):
                 raise InputError(f"the scenarios shift {name!r}, and the surface has no such axis")
-        table = table.reindex(columns=surface.axes, fill_value=0.0)
+        table = pd.DataFrame(
+            axis_points(scenarios, market, surface.axes), scenarios.index, list(surface.axes)
+        )
         low, high = surface.bounds.T
         total, inside = len(table), table[((table >= low) & (table <= high)).all(axis=1).to_numpy()]
     if inside.empty:

@@ -7,11 +7,12 @@ from market_data import InputError, Market
 from market_data.checks import finite_number, whole_number
 from market_data.limits import check_limit
 from market_data.records import market_record
-from pricer.compression._box import Bounds, find_region
+from pricer.compression._box import find_region
 from pricer.compression._build import build_as_given
+from pricer.compression._factors import Bounds
 from pricer.compression._fingerprint import fingerprint
 from pricer.compression._job import DEFAULT_BUDGET, BuildJob
-from pricer.compression._search import Search
+from pricer.compression._search import search_to_tolerance
 from pricer.compression._tolerance import positive_number, resolve_tolerance
 from pricer.readout import MAX_GRID_POINTS, check_fit
 from pricer.readout.cross import check_cross
@@ -46,7 +47,7 @@ def compress(
     seed: int = 0,
     engine: str = "sobol",
 ) -> Surface:
-    """The product's price as a surface over its assets' spots, and over any vol shifts.
+    """The product's price as a surface over its assets' spots, and over any other columns of a scenario.
 
         surface = compress(put, market, horizon=10 / 252, atol=0.01)
         surface(scenarios), surface.validation.max_error
@@ -54,8 +55,9 @@ def compress(
     Args:
         horizon: years over which the spots move by the market's own law. Sets the box, weights the fit
             and supplies the validation points.
-        scenarios: the same from a table, in place of `horizon`. Its `vol:NAME` columns become axes.
-        bounds: `{axis: (low, high)}`; overrides the box, or adds a `vol:NAME` axis. Given alone, it means
+        scenarios: the same from a table, in place of `horizon`. Its `vol:NAME` columns become axes, and so
+            do `rate`, `rate:CCY`, `correlation` and `fx:CCY` where it moves them.
+        bounds: `{axis: (low, high)}`; overrides the box, or adds one of those axes. Given alone, it means
             uniform in the box. With none of the three, the paper's box and scenarios are used.
         elapsed: years by which the trade has aged.
         atol, rtol: the bound on `validation.max_error`, in currency or as a fraction of the trade's size.
@@ -75,7 +77,7 @@ def compress(
         given = f"{type(product).__name__} and {type(market).__name__}"
         raise InputError(f"compress takes a product and a Market, not {given}")
     check_limit(len(product.assets), MAX_SURFACE_ASSETS, "assets", "compress")
-    market = market.select(product.assets)
+    whole, market = market, market.select(product.assets)
     tolerance = resolve_tolerance(product, market, atol, rtol)
     settings: Record = {
         "elapsed": _years(elapsed, "elapsed"),
@@ -90,9 +92,7 @@ def compress(
     }
     horizon = None if horizon is None else _years(horizon, "horizon")
     rng = np.random.default_rng([settings["seed"], 0xC0DE])
-    region, law = find_region(
-        product, market, horizon, scenarios, bounds, _one_of(basis, "basis", BASES), rng
-    )
+    region, law = find_region(product, whole, horizon, scenarios, bounds, _one_of(basis, "basis", BASES), rng)
     asked = {
         "horizon": horizon,
         "scenarios": law["scenarios"],
@@ -106,13 +106,14 @@ def compress(
         "market": market_record(market),
         "fingerprint": fingerprint(product, market, elapsed=settings["elapsed"]),
         "law": law["law"],
+        "held": law["held"],
         "settings": settings | asked,
     }
     job = BuildJob(product, market, region, tolerance=tolerance, rng=rng, record=record, **settings)
     _refuse_early(job)
     if job.degree and job.rank and atol is None and rtol is None:
         return build_as_given(job, job.degree, job.rank)
-    return Search(job).run()
+    return search_to_tolerance(job)
 
 
 def _refuse_early(job: BuildJob) -> None:

@@ -29,25 +29,27 @@ class Fitter:
     Its errors are against the very paths that it fits, so they hold no Monte Carlo noise.
     """
 
-    def __init__(self, job: BuildJob, region: Region) -> None:
-        self.job, self.region = job, region
+    def __init__(self, job: BuildJob, region: Region, *, whole_grids: bool = True) -> None:
+        """Without `whole_grids`, a grid too is cut to the rank reached."""
+        self.job, self.region, self._whole_grids = job, region, whole_grids
         self.degrees = [job.degree] * len(region.axes) if job.degree else []
         self._most_rank = min(job.rank_ceiling or MAX_RANK, MAX_RANK)
         self.rank = job.rank or min(_FIRST_RANK, self._most_rank)
         self.method = job.method
         self.stopped: str | None = None
         self.cause = "rank"  # of most of the error that is left
-        self.exhausted = False
+        self.exhausted = self.stalled = False
+        self.error = math.inf  # of the last fit
         self._last: Patch | None = None
-        self._hard = np.empty((0, len(region.axes)))  # points that earlier fits missed
+        self.hard = np.empty((0, len(region.axes)))  # points that earlier fits missed
 
-    def fit(self, function: Valuation, allowance: float, *, paths_can_rise: bool) -> Patch | None:
-        """The smallest patch within `allowance` of `function`; if there is none, the closest.
+    def fit(self, function: Valuation, allowance: float, *, noise: float) -> Patch:
+        """A patch within `allowance` of `function`; if there is none, the closest.
 
-        With `paths_can_rise`, None asks for more paths first.
+        It is `stalled` if it slows down near the level of `noise`.
         """
         job, rng = self.job, self.job.rng
-        self.exhausted = False
+        self.exhausted = self.stalled = False
         if not self.degrees:
             share = 0.4 * allowance / math.sqrt(min(len(self.region.axes), 16))
             probes = self.region.tuning_points(_PROBES, rng)
@@ -70,14 +72,15 @@ class Fitter:
                 break
             # Each path's kink or jump leaves the price rough. A fit that slows down near that level is
             # chasing the roughness, which more paths remove for less.
-            if paths_can_rise and len(tries) > 1 and tries[-2][0] / 2.2 < tries[-1][0] < 5 * job.noise:
-                return None
+            self.stalled = len(tries) > 1 and tries[-2][0] / 2.2 < tries[-1][0] < 5 * noise
+            if self.stalled:
+                break
             self.improve(function, points, prices, errors, allowance)
             self.exhausted |= len(tries) == _MOST_FITS
             if self.exhausted:
                 break
-        error, patch = min(tries, key=lambda attempt: attempt[0])
-        return self._rounded(patch, math.sqrt(max(allowance**2 - error**2, 0.1 * allowance**2)) * 0.8)
+        self.error, patch = min(tries, key=lambda attempt: attempt[0])
+        return patch
 
     def improve(
         self,
@@ -90,7 +93,7 @@ class Fitter:
         """Raise whichever the worst of these errors come from, or set `exhausted`."""
         job = self.job
         worst = np.argsort(-np.abs(errors), kind="stable")[:_WORST]
-        self._hard = np.vstack([self._hard[-3 * _WORST :], points[worst]])
+        self.hard = np.vstack([self.hard[-3 * _WORST :], points[worst]])
         by_axis = degree_errors(function, self.region, points[worst], prices[worst], self.degrees)
         job.spent += _WORST * sum(self.degrees) * function.cost
         from_degrees = np.abs(by_axis.sum(axis=0)).max()
@@ -135,14 +138,17 @@ class Fitter:
 
     def _uses_grid(self) -> bool:
         # A grid leaves no error of rank, so it never needs the cross's second try.
-        cheaper = self._grid_points() <= min(2 * self._cross_points(), MAX_GRID_POINTS)
+        cheaper = self._grid_points() <= min((1 + self._whole_grids) * self._cross_points(), MAX_GRID_POINTS)
         return self.job.method == "svd" or (self.job.method != "cross" and cheaper)
 
     def _is_whole_grid(self) -> bool:
-        return self.method == "svd" and not (self.job.rank or self.job.rank_ceiling)
+        return self.method == "svd" and not self._grid_rank()
+
+    def _grid_rank(self) -> int | None:
+        return self.job.rank or (self.job.rank_ceiling if self._whole_grids else self.rank)
 
     def _samples(self, rank: int) -> Samples:
-        return self.region.samples(sample_count(rank), self.job.rng, self._hard)
+        return self.region.samples(sample_count(rank), self.job.rng, self.hard)
 
     def _build(self, function: Valuation) -> Patch:
         axes, order = self.region.axes, self.region.order
@@ -165,15 +171,16 @@ class Fitter:
         values = function.grid([axis.nodes(degree) for axis, degree in zip(axes, self.degrees, strict=True)])
         series = to_series(values, range(len(axes))).transpose(order)
         patch = Patch(axes, truncated_train(series, series.shape, 2 * MAX_RANK)[0], order)
-        most = self.job.rank or self.job.rank_ceiling
+        most = self._grid_rank()
         return limit_rank(patch, self._samples(most), most)[0] if most else patch
 
-    def _rounded(self, patch: Patch, allowance: float) -> Patch:
+    def rounded(self, patch: Patch, allowance: float) -> Patch:
+        """The smallest patch within `allowance` of this one."""
         job = self.job
         if job.rank is not None:
             return patch
         samples = self._samples(min(max(patch.ranks, default=1), 24))
-        likely = np.vstack([self.region.tuning_points(2048, job.rng), self._hard])
+        likely = np.vstack([self.region.tuning_points(2048, job.rng), self.hard])
         remote = self.region.box_points(256, job.rng)
         weights = np.r_[np.ones(len(likely)), np.full(len(remote), BOX_WEIGHT**2 / 2)]
         checks = Samples(np.vstack([likely, remote]), weights)

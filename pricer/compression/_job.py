@@ -10,6 +10,7 @@ from pricer.compression._region import Region
 from pricer.montecarlo import Valuation, valuation, warned
 from pricer.surface import Record
 from products import Product
+from products.terms import dates
 
 DEFAULT_BUDGET = 300.0
 _BLOCK_DISCOUNT = 0.4  # the cost of a point in a block or a grid, against a scattered one
@@ -17,7 +18,7 @@ _POINT_OVERHEAD = 1e-6  # seconds of linear algebra for each value fitted
 _TAIL_PAYOFF = 1 / 8  # of the trade's size: about what a path pays that just passes a remote strike
 
 # Streams of paths, apart from each other and from those of `price` with the same seed.
-FIT, PILOT, REFERENCE = 0xF17, 0xF18, 0xF19
+FIT, PILOT, REFERENCE, DEALT = 0xF17, 0xF18, 0xF19, 0xF1A
 
 
 @dataclass
@@ -68,6 +69,15 @@ class BuildJob:
             return 0.0
         is_sharp = self.product.jumps and not function.is_smoothed
         return self.product.size(self.market) * (1.0 if is_sharp else _TAIL_PAYOFF)
+
+    @property
+    def averages(self) -> bool:
+        """Whether to fit by regression. A jump on one date can be smoothed away, and those on many cannot."""
+        return self.product.jumps and self.paths is None and not self.is_single_date
+
+    @property
+    def is_single_date(self) -> bool:
+        return len(dates(self.product)) == 1 and getattr(self.product, "monitoring", "maturity") == "maturity"
 
     @property
     def rank_ceiling(self) -> int | None:

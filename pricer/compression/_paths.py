@@ -19,14 +19,14 @@ _MANY_PATHS = 2**18
 _LOST_CAUSE_BUDGET = 10.0
 
 
-class _Plan(NamedTuple):
+class PathPlan(NamedTuple):
     paths: int
     noise: float  # the standard error expected of them
     cost: float
 
 
-def first_function(job: BuildJob) -> Valuation:
-    """The price function to fit first. Sets `job.smooth` and `job.noise`."""
+def first_plan(job: BuildJob) -> PathPlan:
+    """The paths whose noise is well within the tolerance. Sets `job.smooth` and `job.noise`."""
     # On one date, smoothing nearly removes the noise. On many it costs ten times as much a path and
     # pays only where very many paths are needed.
     job.smooth = job.product.jumps and len(dates(job.product)) == 1
@@ -41,7 +41,14 @@ def first_function(job: BuildJob) -> Valuation:
         job.budget = min(job.budget, job.spent + _LOST_CAUSE_BUDGET)
         plan = _pilot(job)
     job.noise = plan.noise
-    return job.function(plan.paths, (FIT,))
+    return plan
+
+
+def paths_for(job: BuildJob, plan: PathPlan, noise: float) -> tuple[int, float]:
+    """The power of two of paths, up to the plan's, whose noise is nearest to `noise`; and their noise."""
+    wanted = plan.paths * (plan.noise / noise) ** (1 / _rate(job))
+    paths = 2 ** round(math.log2(np.clip(wanted, max(FEWEST_PATHS // 2, plan.paths // 16), plan.paths)))
+    return paths, plan.noise * (plan.paths / paths) ** _rate(job)
 
 
 def quieter_function(job: BuildJob, function: Valuation, excess: float, fit_cost: float) -> Valuation | None:
@@ -58,7 +65,7 @@ def quieter_function(job: BuildJob, function: Valuation, excess: float, fit_cost
     return job.function(paths, (FIT,))
 
 
-def _pilot(job: BuildJob) -> _Plan:
+def _pilot(job: BuildJob) -> PathPlan:
     """Measure the noise of a few paths, and scale it down to the tolerance, as far as the budget goes."""
     points = job.region.tuning_points(_PILOT_POINTS, job.rng)
     paths = FEWEST_PATHS
@@ -68,16 +75,16 @@ def _pilot(job: BuildJob) -> _Plan:
         job.spent += len(points) * pilot.cost
         rare = job.rare_payoff(pilot)
         if noise == rare == 0:
-            return _Plan(job.paths or FEWEST_PATHS, 0.0, 0.0)
+            return PathPlan(job.paths or FEWEST_PATHS, 0.0, 0.0)
         if job.paths is not None:
-            return _Plan(job.paths, noise * (paths / job.paths) ** _rate(job), 0.0)
+            return PathPlan(job.paths, noise * (paths / job.paths) ** _rate(job), 0.0)
         needed = _rounded_up(rare / job.tolerance)
         if noise:
             needed = max(needed, _more_paths(job, paths, noise / (_NOISE_SHARE * job.tolerance)))
         path_cost = _least_cost(pilot) / (paths * _PILOT_SETS)
-        while needed > FEWEST_PATHS and not job.affords(3 * needed * path_cost):
+        while needed > FEWEST_PATHS and not job.affords((1.3 if job.averages else 3) * needed * path_cost):
             needed //= 2
-        plan = _Plan(needed, noise * (paths / needed) ** _rate(job), needed * path_cost)
+        plan = PathPlan(needed, noise * (paths / needed) ** _rate(job), needed * path_cost)
         if needed <= paths * _LONGEST_LEAP or plan.noise > 20 * job.tolerance:
             return plan
         paths = needed // (_LONGEST_LEAP // 2)

@@ -1,11 +1,13 @@
 """Where a surface will be used: its box, and the points for fitting, tuning and validating it."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
+from market_data.checks import VOL_PREFIX
+from market_data.scenarios.table import CORRELATION
 from pricer.readout.cross_anchors import Samples
 from pricer.surface import Axis
 
@@ -29,12 +31,19 @@ class Pool(NamedTuple):
     tails: np.ndarray  # the most extreme of the rest, the worst first
 
 
+class Part(NamedTuple):
+    """A region on which the price is smooth, and the number of the valuation's piece that holds there."""
+
+    piece: int
+    region: "Region"
+
+
 @dataclass(frozen=True)
 class Region:
     """A box and a law on it. Fitting and tuning see only shaken copies of its scenarios."""
 
     axes: tuple[Axis, ...]
-    spots: int  # how many of the axes are spots; the rest are vol shifts
+    spots: int  # how many of the axes are spots; the rest are vol shifts, then other factors
     pool: Pool
     fresh_pool: Callable[[Rng], Pool]  # for validation: new draws of a law, or the scenarios given
 
@@ -48,10 +57,12 @@ class Region:
 
     @property
     def order(self) -> list[int]:
-        """The axes along the cores: each vol beside its spot, since the two interact most."""
-        names = [axis.name for axis in self.axes]
-        owners = [*range(self.spots), *(names.index(name.partition(":")[2]) for name in names[self.spots :])]
-        return sorted(range(len(names)), key=owners.__getitem__)
+        """The axes along the cores: each vol beside its spot, since the two interact most. Factors that
+        all assets share go in the middle, where they are nearest to them all."""
+        places = {axis.name: float(place) for place, axis in enumerate(self.axes[: self.spots])}
+        middle = self.spots // 2 - 0.5
+        others = [places.get(axis.name.removeprefix(VOL_PREFIX), middle) for axis in self.axes[self.spots :]]
+        return np.argsort([*places.values(), *others], kind="stable").tolist()
 
     def samples(self, count: int, rng: Rng, hard: np.ndarray | None = None) -> Samples:
         """Points to fit on: the law widened, its tails, some near those found `hard`, and the box."""
@@ -104,8 +115,41 @@ class Region:
         moves += rng.normal(size=points.shape) * jitter * (high - low) / 2
         return np.clip(from_moves(moves, self.spots), self.low, self.high)
 
-    def split(self, floors: np.ndarray) -> dict[int, "Region"]:
-        """The part of the region in each piece of a price that jumps at `floors`, by the piece's number."""
+    def holds(self, points: np.ndarray) -> np.ndarray:
+        return np.asarray(((points >= self.low) & (points <= self.high)).all(axis=1))
+
+    def split(self, floors: np.ndarray) -> list[Part]:
+        """The parts of a price that jumps at `floors`. A point belongs to the first part that holds it."""
+        pieces = self._pieces(floors).items()
+        return [Part(piece, side) for piece, region in pieces for side in region.sides()]
+
+    def sides(self) -> list["Region"]:
+        """A correlation shift moves the matrix one way above zero and another below, which leaves a kink."""
+        for place, axis in enumerate(self.axes[self.spots :], self.spots):
+            if axis.name == CORRELATION and axis.low < 0 < axis.high:
+                return [self._narrowed(place, half) for half in (replace(axis, low=0), replace(axis, high=0))]
+        return [self]
+
+    def _narrowed(self, place: int, axis: Axis) -> "Region":
+        def moved_in(points: np.ndarray) -> np.ndarray:
+            moved = points.copy()
+            moved[:, place] = moved[:, place].clip(axis.low, axis.high)
+            return moved
+
+        return self._part((*self.axes[:place], axis, *self.axes[place + 1 :]), moved_in)
+
+    def _part(self, axes: tuple[Axis, ...], moved_in: Callable[[np.ndarray], np.ndarray]) -> "Region":
+        """With the part's own scenarios; where they are few, also the nearest points to some others."""
+
+        def own_first(points: np.ndarray, fewest: int) -> np.ndarray:
+            moved = moved_in(points)
+            own = (moved == points).all(axis=1)
+            return moved[np.argsort(~own, kind="stable")[: max(own.sum(), fewest)]]
+
+        pool = Pool(own_first(self.pool.bulk, 128), own_first(self.pool.tails, 32))
+        return Region(axes, self.spots, pool, lambda _: pool)
+
+    def _pieces(self, floors: np.ndarray) -> dict[int, "Region"]:
         if not len(floors):
             return {0: self}
         bottom, top = self.low[: self.spots], self.high[: self.spots]
@@ -127,23 +171,25 @@ class Region:
         """The region where no spot is below `floor`, but some spot is below `above`."""
         raised = [replace(axis, low=low) for axis, low in zip(self.axes, floor, strict=False)]
 
-        def moved_in(points: np.ndarray, fewest: int) -> np.ndarray:
+        def moved_in(points: np.ndarray) -> np.ndarray:
             moved = points.copy()
             spots = moved[:, : self.spots]
             if above is not None:
                 rows, worst = np.arange(len(spots)), (spots / above).argmin(axis=1)
                 spots[rows, worst] = np.minimum(spots[rows, worst], above[worst])
             np.maximum(spots, floor, out=spots)
-            # The piece's own scenarios; where they are few, also the nearest points to some others.
-            own = (moved == points).all(axis=1)
-            return moved[np.argsort(~own, kind="stable")[: max(own.sum(), fewest)]]
+            return moved
 
-        pool = Pool(moved_in(self.pool.bulk, 128), moved_in(self.pool.tails, 32))
-        return Region((*raised, *self.axes[self.spots :]), self.spots, pool, lambda _: pool)
+        return self._part((*raised, *self.axes[self.spots :]), moved_in)
+
+
+def owners(parts: Sequence[Part], points: np.ndarray) -> np.ndarray:
+    """The part that each point belongs to."""
+    return np.argmax([part.region.holds(points) for part in parts], axis=0)
 
 
 def to_moves(points: np.ndarray, spots: int) -> np.ndarray:
-    """Log spots and plain vol shifts, in which scenarios are nearly normal."""
+    """Log spots and plain shifts, in which scenarios are nearly normal."""
     return np.hstack([np.log(points[:, :spots]), points[:, spots:]])
 
 

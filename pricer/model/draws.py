@@ -1,6 +1,6 @@
 """The random numbers behind a set of paths: drawn in chunks, and the same for every model."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 from itertools import islice
@@ -134,13 +134,18 @@ class Chunks(Generic[Prepared]):
 
     def means(self, work: Callable[[Prepared], Floats]) -> Floats:
         """`[scramble, ...]`: the mean over each scramble's paths of `work(chunk)`, a sum over paths."""
-        sampling = self._source.sampling
+        return np.array(self.each([work] * self._source.sampling.scrambles))
+
+    def each(self, works: Sequence[Callable[[Prepared], Floats]], *, keep: bool = True) -> list[Floats]:
+        """The same with a work of its own for each scramble."""
+        sampling, keep = self._source.sampling, keep and self._fits
         per_scramble = sampling.each // self._source.chunk_paths
         count = sampling.scrambles * per_scramble
 
-        def run(item: Callable[[], Draws] | int) -> tuple[list[Prepared], Floats]:
+        def run(numbered: tuple[int, Callable[[], Draws] | int]) -> tuple[list[Prepared], Floats]:
+            number, item = numbered
             chunk = self._kept[item] if isinstance(item, int) else self._prepare(item())
-            return [chunk] if self._fits else [], work(chunk)
+            return [chunk] if keep else [], works[number // per_scramble](chunk)
 
         items: Iterator[Callable[[], Draws] | int] = (
             iter(range(count)) if self._kept else self._source.chunks()
@@ -149,15 +154,15 @@ class Chunks(Generic[Prepared]):
         sums: dict[int, Floats] = {}
         done = 0
         while wave := list(islice(items, 8 * thread_count())):
-            for chunk, result in thread_map(run, wave):
+            for chunk, result in thread_map(run, enumerate(wave, done)):
                 scramble = done // per_scramble
                 sums[scramble] = sums[scramble] + result if scramble in sums else result
                 kept += chunk
                 done += 1
             if count > 256:
                 report_progress("Paths", done, count)
-        self._kept = kept
-        return np.array(list(sums.values())) / sampling.each
+        self._kept = kept or self._kept
+        return [total / sampling.each for total in sums.values()]
 
 
 def _random_normals(shape: tuple[int, ...], seed: np.random.SeedSequence) -> Floats:

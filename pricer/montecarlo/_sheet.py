@@ -113,6 +113,16 @@ class Sheet:
         points = self._points(side, tables.terms, states)
         return tables.chunks.means(self._summing(points, pieces)) + self._known(points)
 
+    def dealt(self, side: Side, pieces: Integers, hands: Integers) -> Floats:
+        """`[n]`: each point on one scramble alone, that of its hand."""
+        states = self._states(side)
+        tables = self._tables([side], [states])
+        points, values = self._points(side, tables.terms, states), np.empty(len(hands))
+        rows = [np.flatnonzero(hands == hand) for hand in range(self.drawing.sampling.scrambles)]
+        works = [self._summing(points.part(own), pieces[own]) for own in rows]
+        values[np.concatenate(rows)] = np.concatenate(tables.chunks.each(works, keep=False))
+        return values + self._known(points)
+
     def block(self, sides: Sequence[Side], pieces: Integers) -> Floats:
         """`[scramble, m, n]`: every point of the left side joined to every point of the right."""
         states = [self._states(side) for side in sides]

@@ -145,6 +145,16 @@ class Simulated(Valuation):
             )
         return self._in_currency(values, points[:, self._fx[0]] if len(self._fx) else self.trade.fx)
 
+    def dealt(self, points: Floats) -> Floats:
+        side = self._side(points, range(len(self.axes)))
+        if self.sheet.is_still(side) or self.trade.every_close:
+            return super().dealt(points)
+        pieces, values = self._pieces(side), np.zeros(len(points))
+        hands = np.arange(len(points)) % self.sheet.drawing.sampling.scrambles
+        for sheet, rows, weights in self._markets(points[:, self._factors]):
+            values[rows] += weights * sheet.dealt(side.part(rows), pieces[rows], hands[rows])
+        return self._in_currency(values, points[:, self._fx[0]] if len(self._fx) else self.trade.fx)
+
     def splits(self, order: Sequence[int], cut: int) -> bool:
         left, right = (set(self._asset_of[list(side)]) for side in (order[:cut], order[cut:]))
         on_assets = not (len(self._factors) or len(self._fx) or self.trade.every_close)

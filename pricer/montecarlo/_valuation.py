@@ -38,6 +38,11 @@ class Valuation:
         """`[scramble, n]`: independent estimates of the values at a modest number of points."""
         raise NotImplementedError
 
+    def dealt(self, points: Floats) -> Floats:
+        """`[n]`: the points dealt to the scrambles in turn, like cards, and each valued on its own alone."""
+        values, rows = self.replicates(points), np.arange(len(points))
+        return values[rows % len(values), rows]
+
     @property
     def cost(self) -> float:
         """Rough seconds per scattered point on one core: a fixed model, for choosing between methods."""

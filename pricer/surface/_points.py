@@ -18,10 +18,10 @@ class Points(NamedTuple):
     labels: Sequence[object] | None = None  # a table's row labels
 
 
-def read_points(points: object, axes: Sequence[str]) -> Points:
-    """Put `points` in the order of `axes`."""
+def read_points(points: object, axes: Sequence[str], held: Mapping[str, float]) -> Points:
+    """Put `points` in the order of `axes`. A table must leave the `held` columns at their values."""
     if isinstance(points, Mapping) or hasattr(points, "iloc"):
-        return _by_name(points, axes)
+        return _by_name(points, axes, held)
     array = _numbers(points, "points")
     single = array.ndim < 2 and array.size == len(axes)
     if single or (array.ndim == 1 and len(axes) == 1):
@@ -34,17 +34,17 @@ def read_points(points: object, axes: Sequence[str]) -> Points:
     return Points(array.T, single)
 
 
-def _by_name(table: Any, axes: Sequence[str]) -> Points:
+def _by_name(table: Any, axes: Sequence[str], held: Mapping[str, float]) -> Points:
     names = list(table.keys())
     for axis in axes:
         if axis not in names:
             raise SurfaceError(f"the points have no column {axis!r}; the surface's axes are {list(axes)}")
         if names.count(axis) > 1:
             raise SurfaceError(f"the points have more than one column {axis!r}")
-        shift = VOL_PREFIX + axis
-        if shift in names and shift not in axes and _numbers(table[shift], f"column {shift!r}").any():
+    for name, value in (dict.fromkeys((VOL_PREFIX + axis for axis in axes), 0.0) | dict(held)).items():
+        if name in names and name not in axes and (_numbers(table[name], f"column {name!r}") != value).any():
             raise SurfaceError(
-                f"the points move {shift!r}, which is not an axis of this surface: "
+                f"the points move {name!r}, which is not an axis of this surface: "
                 "build the surface with that axis, or drop the column"
             )
     columns = [_numbers(table[axis], f"column {axis!r}") for axis in axes]

@@ -119,7 +119,7 @@ class Surface:
     def _evaluate(self, given: object, outside: str, derivatives: int) -> Any:
         if outside not in ("raise", "nan", "clip"):
             raise SurfaceError(f"outside must be 'raise', 'nan' or 'clip', not {outside!r}")
-        points = read_points(given, self._axes)
+        points = read_points(given, self._axes, self._metadata.get("held", {}))
         single = ROUNDING in self._metadata and not derivatives and len(points.columns[0]) >= _LARGE_BATCH
         clip = self.bounds if outside == "clip" else None
         flat = evaluate(self._patches, points.columns, derivatives, clip, single=single)
