@@ -161,7 +161,7 @@ def test_validation_uses_no_point_and_no_path_of_the_build(monkeypatch):
     seen, replicates = {}, Simulated.replicates
 
     def spy(self, points):
-        seen.setdefault(self._paths.sampling.seed, set()).update(map(tuple, points))
+        seen.setdefault(self.sheet.drawing.sampling.seed, set()).update(map(tuple, points))
         return replicates(self, points)
 
     monkeypatch.setattr(Simulated, "replicates", spy)
