@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from market_data.chain import chain_fields
 from market_data.checks import asset_names
 from market_data.currency import Currency
 from market_data.errors import InputError, suggestion
@@ -154,6 +155,28 @@ class Market:
         {'A': 0.5}
         """
         return self._holding(moved(self._fields, scenario_moves(scenario, self)))
+
+    def with_chain(
+        self, asset: str, chain: pd.DataFrame, *, american: bool = False, stale_after: float | None = 7
+    ) -> "Market":
+        """A market whose forwards and smile for this asset come from its listed options.
+
+        Forwards come from put-call parity at the market's rate, and become the asset's yields beside any cash
+        dividends. Vols come from the mids out of the money, by strike. A `DataWarning` counts the quotes
+        that are left out.
+
+        Args:
+            chain: `expiry`, `strike`, `kind`, `bid` and `ask`, as `read_option_chain` gives them.
+            american: Take the early-exercise premium out of each quote first, as options on shares need.
+            stale_after: Leave out a quote whose `last_trade` is this many days older than the chain's latest.
+        """
+        if not isinstance(american, bool | np.bool_):
+            raise InputError(f"american must be true or false, not {american!r}")
+        smile, yields = chain_fields(self, asset, chain, american, stale_after)
+        return self.replace(
+            vols={**self.vols, asset: smile},
+            dividend_yields={**self.dividend_yields, asset: yields or self.dividend_yields[asset]},
+        )
 
     def forward(self, asset: str, expiry: Time | str) -> float:
         """The asset's forward to a date or a time in years, in its own currency."""

@@ -11,6 +11,7 @@ from market_data.files.tables._headers import (
 )
 from market_data.files.tables._load import read_table, sheet_names
 from market_data.files.tables._numbers import is_missing, looks_like_number, parse_numbers, read_numbers
+from market_data.files.tables._tenors import tenor_years
 from market_data.files.tables._toml import FORMAT_VERSION, read_toml, toml_number
 
 __all__ = [
@@ -36,6 +37,7 @@ __all__ = [
     "read_toml",
     "records_below",
     "sheet_names",
+    "tenor_years",
     "time_of_day",
     "toml_number",
     "without_footer",

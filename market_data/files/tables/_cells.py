@@ -53,6 +53,7 @@ class Source:
     options: ReadOptions
     separator: str | None = None
     guessed_encoding: str | None = None
+    stated_format: int | None = None
     # Cells from all over the file. They settle a column that could be read in two ways.
     sample: list[str] = field(default_factory=list)
     decimal_marks: set[str] | None = None  # what `sample` shows, once asked

@@ -33,10 +33,13 @@ def read_toml(
         raise source.error(f"not valid TOML: {error}{line}{hint}") from None
     if not document:
         raise source.error("the file is empty")
-    version = document.pop("format", FORMAT_VERSION)
+    if "format" not in document:
+        return document, source
+    version = document.pop("format")
     if str(version).removesuffix(".0") not in map(str, range(1, newest + 1)):
         known = " or ".join(map(str, range(1, newest + 1)))
         raise source.error(f"its format is {version!r}, but this release reads format {known}")
+    source.stated_format = int(float(version))
     return document, source
 
 

@@ -122,7 +122,7 @@ def test_assets_and_correlation_may_be_sheets_of_a_workbook(saved, tmp_path):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        (f"format = 2\n{ASSETS}", "format is 2"),
+        (f"format = 3\n{ASSETS}", "format is 3"),
         (f"rate = 0\n{ASSETS}", "correlation is needed"),
         (f"rates = 0.03\n{ASSETS}", "Did you mean 'rate'"),
         ("[assets.A]\nspot = 1\nvol = 0.2\nrate = 0.03", "belongs at the top"),
