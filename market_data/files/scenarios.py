@@ -22,9 +22,24 @@ from market_data.files.tables import (
     records_below,
 )
 from market_data.market import Market
+from market_data.scenarios.table import (
+    CORRELATION,
+    AxisKind,
+    axis_kind,
+    factor_fault,
+    in_range,
+    neutral_axes,
+    seems_inverted,
+)
+from market_data.types import Floats
 
 KINDS = ("spots", "returns", "log_returns")
 _LABELS = ("scenario", "scenarioid", "scenarioname", "name", "label", "date", "id", "index", "")
+_ADVICE = {
+    "vol": "For 5 points, write 5%",
+    "rate": "For 25 basis points, write 0.25%",
+    "correlation": "It lies between -1 and 1",
+}
 _FAR = 4.0  # a typical spot this many times from today's suggests the wrong `kind`
 
 
@@ -41,10 +56,11 @@ def read_scenarios(
 ) -> pd.DataFrame:
     """Scenarios from a CSV, workbook or Parquet file: a row each, a column per asset.
 
-    Columns `vol:NAME` and `vol:*` hold absolute vol shifts. A column of labels becomes the index, as text.
+    Columns `vol:NAME`, `vol:*`, `rate`, `rate:CCY` and `correlation` hold shifts. A column of labels becomes
+    the index, as text.
 
     Args:
-        kind: What the assets' columns hold. It is never guessed. Returns move the market's spots.
+        kind: What the assets' and the `fx:CCY` columns hold. It is never guessed. Returns move today's.
         assets: The assets to read, each of which must have a column. By default, all of the market's.
         sheet, encoding, separator, decimal: As for `read_history`.
     """
@@ -52,15 +68,22 @@ def read_scenarios(
         raise InputError(f"kind must be 'spots', 'returns' or 'log_returns' (--kind), not {kind!r}")
     wanted = market if assets is None else market.select(assets)
     options = ReadOptions(sheet, encoding, separator, decimal)
-    known = [prefix + name for prefix in ("", VOL_PREFIX) for name in market.assets]
-    columns, others = _axis_columns(read_table(path, options), [*known, "vol:*"], wanted.assets)
-    _refuse_stray_vols(others)
+    today = {CORRELATION: 0.0} | neutral_axes(market)
+    stars = {axis: VOL_PREFIX + "*" for axis in today if axis_kind(axis, market.spots) == "vol"}
+    columns, others = _axis_columns(read_table(path, options), [*today, "vol:*"], wanted.assets)
+    _refuse_strays(others, market)
 
-    values = {asset: _spots(columns[asset], spot, kind) for asset, spot in wanted.spots.items()}
-    for asset in wanted.assets:
-        shifts = columns.get(VOL_PREFIX + asset, columns.get("vol:*"))
-        if shifts is not None:
-            values[VOL_PREFIX + asset] = _vol_shifts(shifts)
+    values = {}
+    for axis in neutral_axes(wanted) | {CORRELATION: 0.0}:
+        column = columns.get(axis, columns.get(stars.get(axis, axis)))
+        if column is None or (axis in market.spots and axis not in wanted.spots):
+            continue
+        holds = axis_kind(axis, market.spots)
+        values[axis] = (
+            _spots(column, today[axis], kind) if holds in ("spot", "fx") else _shifts(column, holds)
+        )
+        if holds == "fx" and kind == "spots":
+            _warn_of_inverted(column, values[axis], today[axis])
     return pd.DataFrame(values, index=_labels(others, "not in the market"))
 
 
@@ -130,17 +153,27 @@ def _spots(column: Column, spot: float, kind: str) -> np.ndarray:
     return spots
 
 
-def _vol_shifts(column: Column) -> np.ndarray:
-    shifts = read_numbers(column, required=True)
-    for position in np.flatnonzero(abs(shifts) >= 1)[:1]:
-        raise column.error(
-            position, f"a vol shift of {shifts[position]:g} is {shifts[position]:.0%}. For 5 points, write 5%"
+def _warn_of_inverted(column: Column, rates: Floats, today: float) -> None:
+    typical = float(np.median(rates))
+    if seems_inverted(typical, today):
+        column.source.warn(
+            f"column {column.label} is near {typical:.6g}, against {today:g} today. Is it inverted?"
         )
+
+
+def _shifts(column: Column, kind: AxisKind) -> Floats:
+    shifts = read_numbers(column, required=True)
+    for position in np.flatnonzero(abs(shifts) >= 1 if kind == "vol" else ~in_range(shifts, kind))[:1]:
+        size = shifts[position]
+        raise column.error(position, f"a {kind} shift of {size:g} is {size:.0%}. {_ADVICE[kind]}")
     return shifts
 
 
-def _refuse_stray_vols(others: dict[str, Column]) -> None:
+def _refuse_strays(others: dict[str, Column], market: Market) -> None:
+    """A misspelt factor would be a shock that is never applied."""
     for name, column in others.items():
+        if fault := factor_fault(name, market):
+            raise column.source.error(f"column {fault}")
         is_vol = re.search(r"(^|[\W_])vol(s|atility)?($|[\W_])", name, re.IGNORECASE)
         if is_vol and name.partition(":")[2].strip() not in others.keys() - {""}:
             raise column.source.error(f"column {name!r} is the vol of no asset; write vol:NAME or vol:*")

@@ -5,11 +5,13 @@ import datetime as dt
 import numpy as np
 import pandas as pd
 
-from market_data.checks import calendar_date, whole_number
+from market_data.checks import calendar_date, finite_number, whole_number
 from market_data.closes import checked_history, spacing, warn_of_flaws
 from market_data.errors import InputError, listing, warn
 from market_data.market import Market
-from market_data.types import Curve
+from market_data.scenarios.factor_histories import fx_history, vol_history
+from market_data.scenarios.table import axis_kind, neutral_axes
+from market_data.types import Curve, Floats
 
 _FEW_RETURNS = 20
 
@@ -60,15 +62,35 @@ def estimate_market(
 
 
 def historical_scenarios(
-    history: pd.DataFrame, market: Market, days: int = 1, window: int | None = None
+    history: pd.DataFrame,
+    market: Market,
+    days: int = 1,
+    window: int | None = None,
+    *,
+    vols: pd.DataFrame | None = None,
+    fx: pd.DataFrame | None = None,
+    filtered: bool = False,
+    decay: float = 0.94,
 ) -> pd.DataFrame:
     """Today's spots moved by each past return over `days` closes, indexed by the date it ended.
 
-    Only dates on which every asset of the market has a close are used. Longer returns overlap.
-    `window` keeps the last `window` scenarios.
+    Only dates up to the market's `as_of` on which every column has a value are used. Longer returns overlap.
+
+    Args:
+        window: Keep the last `window` scenarios.
+        vols: Implied vols by date, as decimals, a column per asset. Their changes become `vol:NAME`.
+        fx: Exchange rates by date, quoted like `Currency.fx`, a column per code. Their returns move `fx:CCY`.
+        filtered: Scale each daily return of a spot or an exchange rate by today's EWMA vol over that day's.
+        decay: The weight that the EWMA variance keeps from one close to the next.
     """
     days = whole_number(days, "days", 1)
-    closes = known_by(checked_history(history, market.assets), market.as_of)
+    if not 0 < finite_number(decay, "decay") < 1:
+        raise InputError(f"decay must lie between 0 and 1, such as 0.94, not {decay}")
+    closes = checked_history(history, market.assets)
+    for other in (vol_history(vols, market, history.columns), fx_history(fx, market)):
+        if other is not None:
+            closes = closes.join(other)
+    closes = _known_by(closes, market.as_of)
     _require_shared_dates(closes, days + 1)
     common = closes.dropna()
     if len(common) <= days:
@@ -88,19 +110,38 @@ def historical_scenarios(
     start = common.index[0] if window is None else common.index[ends[0] - days]
     _common_dates(closes if window is None else closes.loc[start:], "the scenarios")
     _warn_of_gaps({date for date in common.index[1:][gaps] if date > start})
-    warn_of_flaws(closes, since=start)
-    prices = common.to_numpy()
-    spots = prices[ends] / prices[ends - days] * list(market.spots.values())
-    return pd.DataFrame(spots, index=common.index[ends], columns=list(market.assets))
+    today = neutral_axes(market)
+    table = {}
+    prices = [axis for axis in closes.columns if axis_kind(axis, market.spots) != "vol"]
+    warn_of_flaws(closes[prices], since=start)
+    for axis in filter(closes.columns.__contains__, today):
+        values = common[axis].to_numpy()
+        if axis not in prices:
+            table[axis] = values[ends] - values[ends - days]
+            continue
+        values = _filtered(values, gaps, decay) if filtered else values
+        table[axis] = values[ends] / values[ends - days] * today[axis]
+    return pd.DataFrame(table, index=common.index[ends])
 
 
-def known_by(history: pd.DataFrame, as_of: dt.date | None, what: str = "history") -> pd.DataFrame:
+def _filtered(prices: Floats, gaps: np.ndarray, decay: float) -> Floats:
+    """Prices whose log returns are these, times today's EWMA vol over the one known the evening before."""
+    returns = np.diff(np.log(prices))[~gaps]
+    seed = np.mean(returns[:_FEW_RETURNS] ** 2) or np.mean(returns**2)
+    variances = pd.Series(np.r_[seed, returns**2]).ewm(alpha=1 - decay, adjust=False).mean().to_numpy()
+    scaled = np.zeros(len(gaps))
+    if seed:
+        scaled[~gaps] = returns * np.sqrt(variances[-1] / np.maximum(variances[:-1], 1e-12 * seed))
+    return np.exp(np.r_[0.0, scaled.cumsum()])
+
+
+def _known_by(history: pd.DataFrame, as_of: dt.date | None) -> pd.DataFrame:
     """A checked history less what comes after `as_of`, which nobody knew then."""
     known = history if as_of is None else history.loc[: pd.Timestamp(as_of)]
     if known.empty:
-        raise InputError(f"the {what} starts on {history.index[0].date()}, after as_of, {as_of}")
+        raise InputError(f"the history starts on {history.index[0].date()}, after as_of, {as_of}")
     if len(known) < len(history):
-        warn(f"left out the {len(history) - len(known):,} date(s) of the {what} after as_of, {as_of}")
+        warn(f"left out the {len(history) - len(known):,} date(s) of the history after as_of, {as_of}")
     return known
 
 

@@ -49,7 +49,7 @@ def neutral_axes(
     The order is spots, `vol:`, `rate`, `rate:CCY`, `correlation`, `fx:CCY`. Without `assets`: every column
     of the market. A quanto does not feel the exchange rate, so only the payment currency has an `fx:`.
     """
-    foreign, homes = getattr(market, "foreign", {}), getattr(market, "asset_currencies", {})
+    foreign, homes = market.foreign, market.asset_currencies
     if assets is None:
         assets, converted, rated = market.assets, list(foreign), {None, *foreign}
     else:
@@ -108,7 +108,7 @@ def factor_fault(name: str, market: "Market") -> str | None:
     if name == CORRELATION or not _LIKE_A_FACTOR.fullmatch(name.strip()):
         return None
     factors = [axis for axis in neutral_axes(market) if axis_kind(axis, market.spots) not in ("spot", "vol")]
-    own = getattr(market, "currency", None)
+    own = market.currency
     if own and name.upper().endswith(f":{own}".upper()):
         return (
             f"{name!r} names the market's own currency, which has no exchange rate and whose rate is 'rate'"
@@ -118,6 +118,11 @@ def factor_fault(name: str, market: "Market") -> str | None:
 
 def checked_column(scenarios: pd.DataFrame, axis: str, market: "Market") -> Floats:
     return _checked(scenarios[axis], axis_kind(axis, market.spots))
+
+
+def seems_inverted(fx: float, today: float) -> bool:
+    """Whether an exchange rate is far from today's and close to its reciprocal."""
+    return bool(abs(np.log(fx / today)) > max(0.05, 3 * abs(np.log(fx * today))))
 
 
 def in_range(values: Floats, kind: AxisKind) -> np.ndarray:

@@ -62,11 +62,12 @@ def read_market(
             raise InputError("there are no assets; write [assets.NAME] with a spot and a vol for each")
         quotes = asset_entries(keys["assets"], source)
         assets = list(quotes["spot"])
+        correlation = _correlation(keys.get("correlation"), assets, repair_correlation, source)
         if "rate" not in keys:
             source.warn("there is no rate, so it is zero")
         fields: Entries = {
             "vols": dict.fromkeys(quotes["chain"], 0.0) | quotes["vol"],  # a chain fills in its own
-            "correlation": _correlation(keys.get("correlation"), assets, repair_correlation, source),
+            "correlation": correlation,
             "rate": curve(keys.get("rate", 0.0), "rate", source),
             "dividend_yields": quotes["dividend_yield"],
             "as_of": keys.get("as_of"),

@@ -81,3 +81,13 @@ def test_long_whole_numbers_keep_their_digits_in_parquet(tmp_path, kind):
 def test_a_workbook_cannot_keep_them_and_says_so(tmp_path):
     with pytest.warns(DataWarning, match="15 digits"):
         returns(written(tmp_path / "a.xlsx", [["id", "A"], [1234567890123456789, 0.1]]))
+
+
+def test_an_error_that_is_newer_than_the_file_format_is_no_number(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["name", "A"])
+    book.active.append(["x", "#SPILL!"])
+    book.active["B2"].data_type = "e"
+    book.save(tmp_path / "a.xlsx")
+    with pytest.raises(InputError, match="row 2, column 'A'"):
+        returns(tmp_path / "a.xlsx")
