@@ -59,11 +59,12 @@ def read_smile(
         asset: Whose rows to read, in a long table of several assets.
         sheet, encoding, separator, decimal, dayfirst: As for `read_history`.
     """
-    return smile_in(read_table(path, ReadOptions(sheet, encoding, separator, decimal, dayfirst)), by, asset)
+    options = ReadOptions(sheet, encoding, separator, decimal, dayfirst, percents_as_shown=True)
+    return smile_in(read_table(path, options), by, asset)
 
 
 def smile_in(table: Table, by: str | None, asset: str | None, spot: float | None = None) -> Smile:
-    """`spot` tells bare strikes from bare moneyness."""
+    """`spot` helps to tell bare strikes from bare moneyness."""
     if by not in (None, "strike", "moneyness"):
         raise InputError(f"by must be 'strike' or 'moneyness', not {by!r}")
     header = find_header(table, lambda cell: _long_field(cell) is not None)

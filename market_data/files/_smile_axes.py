@@ -124,9 +124,8 @@ def _meaning_of_bare(column: Column, values: Floats, spot: float | None, called_
     near_one, near_hundred = low <= 1 <= high <= 5, 100 in values and high <= 400
     if called_strikes or not (near_one or near_hundred):
         return "strike"
-    if spot is not None and not low <= spot <= high:
-        return "moneyness"
-    by, other = ("moneyness", "strike") if near_one else ("strike", "moneyness")
+    is_far = spot is not None and not low / 2 <= spot <= 2 * high
+    by, other = ("moneyness", "strike") if near_one or is_far else ("strike", "moneyness")
     column.source.warn(
         f"nothing says what {low:g} to {high:g} are, so the smile is read by {by}. If it is by {other}, "
         f"write '{other}' in the corner or pass by='{other}'"

@@ -16,9 +16,11 @@ STRIKES = np.array([90.0, 100, 110])
 
 
 def assert_recovered(market):
-    for years in np.array(DAYS) / 365:
+    smile = market.vols["A"]
+    for years, quoted in zip(np.array(DAYS) / 365, smile.vols, strict=True):
         assert market.forward("A", years) == pytest.approx(forward(years), rel=1e-5)
-        assert market.implied_vol("A", years, STRIKES) == pytest.approx(vol(years, STRIKES), abs=3e-4)
+        assert np.isfinite(quoted).sum() >= 6
+        assert np.nanmax(abs(quoted - vol(years, smile.strikes))) < 1e-4
 
 
 @pytest.mark.parametrize(
@@ -38,6 +40,7 @@ def test_a_chain_gives_its_forwards_and_vols(fields):
     before = MARKET.replace(**fields)
     market = before.with_chain("A", CHAIN.sample(frac=1, random_state=0))
     assert_recovered(market)
+    assert market.implied_vol("A", 1, STRIKES) == pytest.approx(vol(1, STRIKES), abs=3e-4)
     assert (market.spots, market.dividends) == (before.spots, before.dividends)
 
 

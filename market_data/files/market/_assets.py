@@ -1,6 +1,7 @@
 """What a market file says of each asset, inline or in a table."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -129,7 +130,8 @@ def _tabled(table: Table) -> dict[str, Entries]:
 def _vol(entry: object, asset: str, spot: object, source: Source) -> object:
     what = f"the vol of {asset!r}"
     if names_a_file(entry):
-        table, stated = linked_table(entry, source, ("by", "asset"))
+        shown = replace(source, options=replace(source.options, percents_as_shown=True))
+        table, stated = linked_table(entry, shown, ("by", "asset"))
         today = checked_spot(toml_number(spot, "a spot", source), f"the spot of {asset!r}")
         return smile_in(table, stated.get("by"), stated.get("asset", asset), today)
     if not isinstance(entry, dict) or _SMILE_KEYS.keys().isdisjoint(map(fold, entry)):

@@ -32,6 +32,7 @@ class ReadOptions:
     separator: str | None = None
     decimal: str | None = None
     dayfirst: bool | None = None
+    percents_as_shown: bool = False  # a workbook's 80% stays apart from its 0.8, under any header
 
     def __post_init__(self) -> None:
         for name in ("sheet", "encoding", "separator"):

@@ -100,7 +100,7 @@ def workbook_columns(content: bytes, source: Source, besides: Collection[str] = 
             cells[across][down] = UNCALCULATED
     if _is_set(settings, "workbookPr", "date1904"):  # calamine knows it of cells formatted as dates
         source.serial_zero = dt.date(1904, 1, 1)
-    _restore_percent_signs(cells, xml, percent_styles)
+    _restore_percent_signs(cells, xml, percent_styles, source.options.percents_as_shown)
     _spread_merged_cells(cells, xml)
     numbers = np.arange(1, height + 1)
     source.rounded = {number_text(x) for values in cells for x in values if type(x) is float and x >= 1e15}
@@ -135,12 +135,14 @@ def _percent_styles(archive: zipfile.ZipFile) -> set[bytes]:
     return {b"%d" % index for index, style in used if style.get("numFmtId") in formats}
 
 
-def _restore_percent_signs(cells: list[list[object]], xml: bytes, styles: set[bytes]) -> None:
+def _restore_percent_signs(
+    cells: list[list[object]], xml: bytes, styles: set[bytes], everywhere: bool
+) -> None:
     """Under a header with a % sign, only its format tells a cell of 0.5% from one of 50%."""
     columns = {
         column_letters(index).encode(): column
         for index, column in enumerate(cells)
-        if any(isinstance(cell, str) and says_percent(cell) for cell in column[:HEAD_ROWS])
+        if everywhere or any(isinstance(cell, str) and says_percent(cell) for cell in column[:HEAD_ROWS])
     }
     for letters, row, style in _STYLED_CELL.findall(xml) if columns else ():
         column, position = columns.get(letters, []), int(row) - 1

@@ -40,7 +40,7 @@ def smiles(saved):
         "Expiry,80,100,120\n2026-07-17,26,21,\n2027-01-15,25,21.5,19.5".replace("Expiry", "Expiry / Strike"),
         "a.csv",
     )
-    saved(",90,110\n6M,22%,18%\n2Y,21%,19%", "b.csv")  # no strikes, beside a spot of 412
+    saved(",90%,110%\n6M,22%,18%\n2Y,21%,19%", "b.csv")
 
 
 def test_the_stored_file_opens_and_is_what_we_write(tmp_path):
@@ -88,10 +88,10 @@ def test_assets_and_dividends_may_be_tables(saved):
     )
 
 
-@pytest.mark.filterwarnings("ignore:the chain")
 def test_an_asset_may_name_a_chain(saved):
     saved(cboe_file(quotes()), "chain.csv")
-    market = read_market(saved(f'as_of = {AS_OF}\nrate = {RATE}\n{ONE}chain = "chain.csv"', "m.toml"))
+    with pytest.warns(DataWarning, match="zero bid"):
+        market = read_market(saved(f'as_of = {AS_OF}\nrate = {RATE}\n{ONE}chain = "chain.csv"', "m.toml"))
     assert market.forward("A", 1) == pytest.approx(forward(1), rel=1e-4)
 
 

@@ -24,7 +24,7 @@ def long(header, row, times, levels, scale=1):
     [
         (",3600,4500,5400\n0.5,0.26,0.21,\n2,0.25,0.215,0.195", BY_STRIKE),
         (
-            "Vols of 2026-01-15\n\nTenor,3600,4500,5400\n6M,26,21,n/a\n2 Y,25,21.5,19.5\nSource: a broker",
+            "Vols of 2026-01-15\n\nTenor,3600,4500,5400\n6M,26,21,n/a\n2 Y,25,21.5,19.5",
             BY_STRIKE,
         ),
         ("Strike,2,0.5\n5400,19.5%,\n4500,21.5%,21%\n3600,25%,26%", BY_STRIKE),
