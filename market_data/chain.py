@@ -36,7 +36,8 @@ def chain_fields(
     left_out: Counter[str] = Counter()
     quotes = usable_quotes(chain, asset, market.as_of, stale_after, left_out)
     yields: dict[float, float] = {}
-    unpaired, unreachable, expiries = [], [], []
+    unpaired, unreachable = [], []
+    expiries: list[tuple[pd.DataFrame, float | None]] = []
     for _, own in quotes.groupby("years"):
         years, label = float(own["years"].iloc[0]), time_text(own["expiry"].iloc[0])
         pairs = _nearest_pairs(own)

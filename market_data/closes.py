@@ -54,7 +54,7 @@ def checked_history(
     for row, column in np.argwhere(((closes <= 0) | np.isinf(closes)).to_numpy())[:1]:
         raise InputError(
             f"{what}, {closes.index[row].date()}, {closes.columns[column]!r}: a close must be above zero "
-            f"or NaN, not {closes.iat[row, column]}"
+            f"or NaN, not {closes.to_numpy()[row, column]:g}"
         )
     closes = closes.dropna(how="all").sort_index()
     if closes.empty:
@@ -133,7 +133,7 @@ def warn_of_restated(closes: pd.DataFrame, levels: Mapping[str, float], start: d
         own = closes[asset].dropna()
         if own.empty:
             continue
-        away = abs((own.index - pd.Timestamp(start)).days.to_numpy())
+        away = abs((pd.DatetimeIndex(own.index) - pd.Timestamp(start)).days.to_numpy())
         nearest = int(away.argmin())
         # A level may be fixed during the day, or a few days before the start.
         near = np.log(own.to_numpy()[away <= away[nearest] + 7] / level)

@@ -30,7 +30,7 @@ class Reader:
     dayfirst: bool | None = None
 
     def market(self, path: Path, repair: bool) -> Market:
-        return read_market(path, repair_correlation=repair, **self._text_options())
+        return read_market(path, repair_correlation=repair, dayfirst=self.dayfirst, **self._text_options())
 
     def book(self, path: Path, market: Market, closes: Sequence[Path] | None) -> dict[str, Product]:
         """The book; with `closes`, each live trade's past is filled in from them."""
@@ -48,10 +48,12 @@ class Reader:
                 raise InputError(f"trade {name!r}: {error}") from None
         return book
 
-    def history(self, paths: Sequence[Path], adjusted: bool) -> pd.DataFrame:
-        located = map(self._located, paths)
-        files = [(path, ReadOptions(dayfirst=self.dayfirst, **options)) for path, options in located]
-        return joined_history(files, adjusted)
+    def history(self, paths: Sequence[Path], adjusted: bool, vols: bool = False) -> pd.DataFrame:
+        return joined_history([self.located(path) for path in paths], adjusted, vols)
+
+    def located(self, path: Path) -> tuple[Path, ReadOptions]:
+        file, options = self._located(path)
+        return file, ReadOptions(dayfirst=self.dayfirst, **options)
 
     def scenarios(self, path: Path, kind: Kind | None, market: Market, assets: Sequence[str]) -> pd.DataFrame:
         if kind is None:

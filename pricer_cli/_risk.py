@@ -30,6 +30,17 @@ def risk(
         int | None, typer.Option(min=1, metavar="N", help="The days in each historical return.  [default: 1]")
     ] = None,
     window: options.Window = None,
+    vol_history: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="With --history: implied vols by date, a column per asset."),
+    ] = None,
+    fx_history: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="FILE", help="With --history: exchange rates by date, a column per currency."),
+    ] = None,
+    filtered: Annotated[
+        bool, typer.Option("--filtered", help="Scale each past return by today's EWMA vol over that day's.")
+    ] = False,
     scenario_file: options.ScenarioFile = None,
     kind: options.ScenarioKind = None,
     simulate: Annotated[
@@ -82,6 +93,8 @@ def risk(
         raise InputError("give exactly one of --history, --scenarios and --simulate")
     if not history:
         refuse_unused("--history", {"--days": days, "--window": window, "--unadjusted": unadjusted})
+        refuse_unused("--history", {"--vol-history": vol_history or None, "--fx-history": fx_history or None})
+        refuse_unused("--history", {"--filtered": filtered})
     if scenario_file is None:
         refuse_unused("--scenarios", {"--kind": kind})
     if simulate is None:
@@ -94,9 +107,13 @@ def risk(
     assets = [asset for asset in market.assets if asset in held] or list(market.assets)
     if history:
         past = reader.history(history, not unadjusted)
-        scenarios = historical_scenarios(past, market.select(assets), days or 1, window)
+        vols = reader.history(vol_history, True, vols=True) if vol_history else None
+        fx = reader.history(fx_history, True) if fx_history else None
+        scenarios = historical_scenarios(
+            past, market.select(assets), days or 1, window, vols=vols, fx=fx, filtered=filtered
+        )
         first, last = scenarios.index[[0, -1]].date
-        origin = f"historical {days or 1}-day returns, ending from {first} to {last}"
+        origin = f"{'filtered ' * filtered}historical {days or 1}-day returns, ending from {first} to {last}"
     elif scenario_file is not None:
         scenarios = reader.scenarios(scenario_file, kind, market, assets)
         origin = f"from {scenario_file.name}"

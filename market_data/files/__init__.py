@@ -1,11 +1,11 @@
 """Every reader and writer of market data, over one table reader."""
 
-from market_data.files._chain import read_option_chain
 from market_data.files._correlation import read_correlation
-from market_data.files._smile import read_smile
+from market_data.files.chain import read_option_chain
 from market_data.files.history import read_history
 from market_data.files.market import read_market, write_market
 from market_data.files.scenarios import read_scenarios
+from market_data.files.smile import read_smile
 
 __all__ = [
     "read_correlation",

@@ -56,7 +56,7 @@ def neutral_axes(
         for asset in assets:
             if asset not in market.spots:
                 raise InputError(f"the market has no asset {asset!r}. {suggestion(asset, market.assets)}")
-        converted = [currency] if currency in foreign else []
+        converted = [code for code in foreign if code == currency]
         rated = {code if code in foreign else None for code in (currency, *map(homes.get, assets))}
     factors = {RATE: 0.0} if None in rated else {}
     factors |= {RATE_PREFIX + code: 0.0 for code in foreign if code in rated}

@@ -12,6 +12,7 @@ from market_data.files.disk import FilePath
 from market_data.files.history._layout import AssetCloses, find_series
 from market_data.files.tables import ReadOptions, read_table
 from market_data.limits import MAX_ASSETS, MAX_CELLS, MAX_DATES, check_limit
+from market_data.quotes import MAX_VOL
 
 
 def read_history(
@@ -22,6 +23,7 @@ def read_history(
     separator: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
+    vols: bool = False,
 ) -> pd.DataFrame:
     """Closes from CSV, workbook or Parquet files: ascending dates, a column per asset, NaN for no price.
 
@@ -36,6 +38,7 @@ def read_history(
         separator: The character between cells.
         decimal: The decimal mark, `"."` or `","`, where `1.234` could be either.
         dayfirst: Whether `01/02/2024` is in February, where the file does not show it.
+        vols: The files hold implied vols, as decimals or percents, and the result has decimals.
 
     Raises:
         InputError: Naming the file, the row, the column and any option that would settle it.
@@ -43,14 +46,16 @@ def read_history(
     if not paths:
         raise InputError("read_history needs the path of at least one file")
     options = ReadOptions(sheet, encoding, separator, decimal, dayfirst)
-    return joined_history([(path, options) for path in paths], adjusted)
+    return joined_history([(path, options) for path in paths], adjusted, vols)
 
 
-def joined_history(files: Sequence[tuple[FilePath, ReadOptions]], adjusted: bool) -> pd.DataFrame:
+def joined_history(
+    files: Sequence[tuple[FilePath, ReadOptions]], adjusted: bool, vols: bool = False
+) -> pd.DataFrame:
     where = listing((path for path, _ in files), 3)
     by_asset: dict[str, list[AssetCloses]] = {}
     for path, options in files:
-        for series in find_series(read_table(path, options), path, adjusted):
+        for series in find_series(read_table(path, options), path, adjusted, vols):
             by_asset.setdefault(series.asset, []).append(series)
         check_limit(len(by_asset), MAX_ASSETS, "assets", where)
     asset_names(by_asset, where)
@@ -66,10 +71,13 @@ def joined_history(files: Sequence[tuple[FilePath, ReadOptions]], adjusted: bool
         _note_holes(history[asset], flaws)
     for rule, cases in flaws.items():
         warn(f"{where}: {rule}: {listing(cases)}")
-    warn_of_flaws(history)
+    if vols:  # they jump in earnest
+        history /= np.where(history.median() > MAX_VOL, 100, 1)
+    else:
+        warn_of_flaws(history)
     _, gaps = spacing(history.index)
-    if gaps.any():
-        warn(f"{where}: no return is taken over the gap before {listing(history.index[1:][gaps].date)}")
+    if ends := [day.date() for day in history.index[1:][gaps]]:
+        warn(f"{where}: no return is taken over the gap before {listing(ends)}")
     return history
 
 
@@ -106,7 +114,8 @@ def _without_empty_lines(history: pd.DataFrame, where: str) -> pd.DataFrame:
     if not columns.all():
         warn(f"{where}: dropped {listing(map(repr, history.columns[~columns]))}: no price on any date")
     if not rows.all():
-        warn(f"{where}: dropped {(~rows).sum():,} row(s) with no price: {listing(history.index[~rows].date)}")
+        days = listing(day.date() for day in history.index[~rows])
+        warn(f"{where}: dropped {(~rows).sum():,} row(s) with no price: {days}")
     return history.loc[rows, columns]
 
 

@@ -39,17 +39,17 @@ class AssetCloses:
     prices: np.ndarray
 
 
-def find_series(table: Table, path: FilePath, adjusted: bool) -> list[AssetCloses]:
+def find_series(table: Table, path: FilePath, adjusted: bool, percents: bool) -> list[AssetCloses]:
     blocks = find_blocks(table)
     stem = Path(path).stem if len(blocks) == 1 else None
-    found = [series for block in blocks for series in _block_series(block, stem, adjusted)]
+    found = [series for block in blocks for series in _block_series(block, stem, adjusted, percents)]
     if not found:
         raise table.source.error("found dates, but no column of prices beside them")
     table.source.confirm_names(series.asset for series in found)
     return found
 
 
-def _block_series(block: DatedColumns, stem: str | None, adjusted: bool) -> list[AssetCloses]:
+def _block_series(block: DatedColumns, stem: str | None, adjusted: bool, percents: bool) -> list[AssetCloses]:
     numeric = [0] + [i for i, column in enumerate(block.columns) if i and _kind(column) != "text"]
     main = _main_row([[row[i] for i in numeric] for row in block.headers])
     _spread_merged_fields(block.headers, main)
@@ -60,8 +60,8 @@ def _block_series(block: DatedColumns, stem: str | None, adjusted: bool) -> list
     used: dict[str, None] = {}
     for asset, fields in labels.items():
         chosen, plain = (_close_columns(block, asset, fields, choice) for choice in (adjusted, False))
-        prices = _prices(block, header, asset, chosen)
-        closes = prices if plain == chosen else _prices(block, header, asset, plain)
+        prices = _prices(block, header, asset, chosen, percents)
+        closes = prices if plain == chosen else _prices(block, header, asset, plain, percents)
         used |= dict.fromkeys(header[index] for index in chosen)
         groups = {asset: np.arange(len(prices))} if names is None else _groups(block.columns[names])
         for name, rows in groups.items():
@@ -73,12 +73,12 @@ def _block_series(block: DatedColumns, stem: str | None, adjusted: bool) -> list
     return series
 
 
-def _prices(block: DatedColumns, header: list[str], asset: str, indices: list[int]) -> Floats:
+def _prices(block: DatedColumns, header: list[str], asset: str, indices: list[int], percents: bool) -> Floats:
     """One column, or the mid of a bid and an ask."""
     sides = []
     for index in indices:
         column = block.columns[index].named(header[index] or asset)
-        sides.append(read_numbers(column, percents=False))
+        sides.append(read_numbers(column, percents=percents))
         for position in np.flatnonzero(sides[-1] < 0)[:1]:
             raise column.error(position, f"a price cannot be negative, but is {column.cell(position)}")
     return np.where(np.min(sides, axis=0) == 0, 0.0, np.mean(sides, axis=0))

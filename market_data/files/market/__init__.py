@@ -10,8 +10,8 @@ from market_data.checks import finite_number, refuse_repeats
 from market_data.correlation import nearest_correlation, well_formed
 from market_data.currency import Currency
 from market_data.errors import InputError, listing
-from market_data.files._chain import chain_in
 from market_data.files._correlation import correlation_in
+from market_data.files.chain import chain_in
 from market_data.files.disk import FilePath
 from market_data.files.market._assets import asset_entries, tabled_dividends
 from market_data.files.market._entries import (

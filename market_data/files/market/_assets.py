@@ -7,7 +7,6 @@ import numpy as np
 
 from market_data.checks import finite_number, refuse_repeats
 from market_data.errors import InputError, listing, suggestion
-from market_data.files._smile import smile_in
 from market_data.files.market._entries import (
     Entries,
     curve,
@@ -17,6 +16,7 @@ from market_data.files.market._entries import (
     names_a_file,
     time,
 )
+from market_data.files.smile import smile_in
 from market_data.files.tables import (
     Column,
     Source,

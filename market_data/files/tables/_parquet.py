@@ -14,7 +14,10 @@ def parquet_columns(content: bytes, source: Source) -> list[Column]:
     try:
         frame = _frame(content, source)
         depth = frame.columns.nlevels
-        named = [(name if depth > 1 else (name,), values) for name, values in frame.items()]
+        named = [
+            (name if isinstance(name, tuple) and depth > 1 else (name,), values)
+            for name, values in frame.items()
+        ]
         if not isinstance(frame.index, pd.RangeIndex):
             levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
             named[:0] = [(("",) * (depth - 1) + (level.name or "",), pd.Series(level)) for level in levels]

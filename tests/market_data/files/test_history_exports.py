@@ -111,3 +111,8 @@ def test_a_vendors_prefix_names_no_asset(saved, codes):
 def test_a_warning_names_the_column_that_was_read(saved):
     with pytest.warns(DataWarning, match="ignored 'Delivered'; the prices are in 'Close'"):
         read_history(saved(csv({"Date": DAYS, "Last": OPEN, "Close": CLOSE, "Delivered": 5})))
+
+
+def test_vols_may_be_percents_and_may_double(saved):
+    path = saved("Date,X,Y,Z\n2025-03-11,20,20%,0.2\n2025-03-12,45,45%,0.45")
+    assert read_history(path, vols=True).to_dict("list") == {asset: [0.2, 0.45] for asset in "XYZ"}

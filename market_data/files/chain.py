@@ -62,7 +62,8 @@ def read_option_chain(
 
 
 def chain_in(tables: Sequence[Table]) -> pd.DataFrame:
-    parts, titles = [], {}
+    parts = []
+    titles: dict[str, float | str] = {}
     for table in tables:
         header = find_header(table, lambda cell: _field(cell)[0] is not None)
         if header is None:
@@ -148,7 +149,7 @@ def _quotes(side: _Side, kind: str | None) -> pd.DataFrame:
     quotes = pd.DataFrame({name: read_numbers(side[name], percents=False) for name in ("bid", "ask")})
     symbols = pd.Series(side["symbol"].cells() if "symbol" in side else [""] * len(quotes), dtype=object)
     parts = symbols.str.extract(_SYMBOL)
-    coded = {
+    coded: dict[str, pd.Series] = {
         "expiry": pd.to_datetime(parts["expiry"], format="%y%m%d", errors="coerce"),
         "strike": parts["strike"].astype(float) / 1000,
         "kind": parts["kind"].map(lambda letter: _kind(letter.lower()), na_action="ignore"),
