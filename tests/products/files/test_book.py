@@ -12,7 +12,7 @@ from market_data import DataWarning, InputError
 from products import Autocallable, BasketCall, WorstOfPut, read_book
 from products.records import PRODUCT_TYPES
 
-FIXTURES = Path(__file__).parents[1] / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 HEADER = "id,type,assets,initial_levels,notional,strike,maturity"
 PUT = WorstOfPut(
     assets=["NA", "007"],
