@@ -15,6 +15,7 @@ from products.european import (
     WorstOfPut,
 )
 from products.files import read_book
+from products.hedges import Call, Forward, Future, Put, Stock
 from products.notes import (
     Autocall,
     Autocallable,
@@ -38,15 +39,20 @@ __all__ = [
     "BasketPut",
     "BestOfCall",
     "BestOfPut",
+    "Call",
     "Coupon",
     "CustomPayoff",
+    "Forward",
+    "Future",
     "GeometricBasketCall",
     "GeometricBasketPut",
     "IssuerCall",
     "KnockIn",
     "Note",
     "Product",
+    "Put",
     "Redemption",
+    "Stock",
     "WorstOfBarrierPut",
     "WorstOfCall",
     "WorstOfDigital",

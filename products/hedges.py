@@ -7,7 +7,11 @@ import numpy as np
 from market_data import Market
 from market_data.types import Floats, Time
 from products import terms
+from products.checks import check_level
+from products.closes import Closes
+from products.events import Event, events
 from products.fields import term
+from products.life import Payment, paid_by
 from products.product import Product
 
 
@@ -18,7 +22,9 @@ class Hedge(Product):
     def _check(self) -> None:
         super()._check()
         if len(self.assets) != 1:
-            terms.refuse(self, "assets", f"must name one asset, not {len(self.assets)}: book a trade for each")
+            terms.refuse(
+                self, "assets", f"must name one asset, not {len(self.assets)}: book a trade for each"
+            )
 
 
 class Stock(Hedge):
@@ -35,6 +41,22 @@ class Stock(Hedge):
         return abs(self.notional) * float(terms.levels_today(self, market)[0])
 
 
+@terms.dates.register
+def _(stock: Stock) -> tuple[Time, ...]:
+    return (0.0,)
+
+
+@events.register
+def _(stock: Stock) -> list[Event]:
+    return []
+
+
+@paid_by.register
+def _(stock: Stock, closes: Closes) -> list[Payment]:
+    """Its dividends are the market's to say."""
+    return []
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
 class Struck(Hedge):
     strike: float = term("number")
@@ -45,7 +67,7 @@ class Struck(Hedge):
 
     def _check(self) -> None:
         super()._check()
-        self._check_level("strike")
+        check_level(self, "strike")
 
 
 class Linear(Struck):
@@ -84,7 +106,11 @@ def exercise_sign(option: Vanilla) -> int:
 
 def is_hedge(product: object) -> bool:
     """Whether a formula values it. A subclass with a payoff of its own needs paths."""
-    return isinstance(product, Hedge) and type(product).payoff in (Stock.payoff, Linear.payoff, Vanilla.payoff)
+    return isinstance(product, Hedge) and type(product).payoff in (
+        Stock.payoff,
+        Linear.payoff,
+        Vanilla.payoff,
+    )
 
 
 def value_currency(product: Product, market: Market) -> str | None:

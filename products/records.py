@@ -20,6 +20,7 @@ from products.european import (
     WorstOfPut,
 )
 from products.fields import is_ours
+from products.hedges import Call, Forward, Future, Put, Stock
 from products.notes import Autocallable, BarrierReverseConvertible, Note
 from products.notes.blocks import Block
 from products.product import LATER_FIELDS, Product
@@ -49,13 +50,19 @@ PRODUCT_TYPES: dict[str, type[Product]] = {
         WorstOfBarrierPut,
         BarrierReverseConvertible,
         Autocallable,
+        Note,
+        Stock,
+        Forward,
+        Future,
+        Put,
+        Call,
     )
 }
 
 
 def is_built_in(product: Product) -> bool:
     """Whether the terms alone fix the payoff. A subclass may have changed it, so it does not count."""
-    return type(product) in (Note, *PRODUCT_TYPES.values())
+    return type(product) in PRODUCT_TYPES.values()
 
 
 def product_record(product: Product) -> dict[str, Any]:

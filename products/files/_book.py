@@ -1,20 +1,29 @@
 """Reading a book of trades."""
 
+import re
 from collections.abc import Iterator
-from dataclasses import MISSING, fields
-from typing import Any
+from dataclasses import MISSING, fields, replace
 
 from market_data.errors import listing, suggestion
 from market_data.files.disk import FilePath
-from market_data.files.tables import ReadOptions, fold, make_column
+from market_data.files.tables import ReadOptions, fold
 from products.fields import TermError
-from products.files._book_cells import Fault, Percent, field_values
-from products.files._book_layout import KINDS, BookCells, book_cells
+from products.files._cells import Fault, Percent, field_values
+from products.files._columns import TAG, TYPES, column_kind
+from products.files._layout import BookCells, book_cells
+from products.files._notes import Terms, with_blocks
+from products.files._schedules import Schedule, find_schedules, read_schedules
 from products.product import Product
 from products.records import PRODUCT_TYPES
 
-_TYPES = {fold(name): name for name in PRODUCT_TYPES}
 _LEVELS = ("strike", "knock_in", "knock_out", "fixings")
+_AMOUNTS = ("notional", "initial_levels", "initial_fixings")
+_FILLERS = (
+    ("monitoring", "maturity"),
+    ("coupon_watch", "date"),
+    ("measure", "worst"),
+    ("initial", "average"),
+)
 _MOST_FAULTS = 200
 
 
@@ -26,22 +35,29 @@ def read_book(
     separator: str | None = None,
     decimal: str | None = None,
     dayfirst: bool | None = None,
+    schedules: FilePath | None = None,
 ) -> dict[str, Product]:
     """Products by trade id, from a CSV, workbook, Parquet or TOML file.
 
     Each trade has an `id`, a `type` such as `worst_of_put`, and that product's fields. In a cell, `|`
-    parts the items of a list, and a blank takes the field's default. The options are those of
-    `market_data.read_history`.
+    parts the items of a list, and a blank takes the field's default. Columns `desk`, `counterparty` and
+    `tag:NAME` become tags. The options are those of `market_data.read_history`.
+
+    A note's blocks are nested tables in TOML, and columns such as `coupon_amount` in a table. `schedules`
+    is a table with a row for each of their dates: by default the workbook's sheet Schedules, or the file
+    `NAME-schedules.csv` beside `NAME.csv`.
 
     Raises:
         InputError: Listing all of the file's faults, each with its row and column.
     """
-    book = book_cells(path, ReadOptions(sheet, encoding, separator, decimal, dayfirst))
+    options = ReadOptions(sheet, encoding, separator, decimal, dayfirst)
+    book = book_cells(path, options)
     book.faults += [f"no trade has its {name!r}" for name in ("id", "type") if name not in book.cells]
-    trades = dict(_trades(book)) if {"id", "type"} <= book.cells.keys() else {}
-    currencies = {text.upper() for text in _texts(book, "currency") if text}
-    if len(currencies) > 1:
-        book.faults.append(f"the trades are in {listing(sorted(currencies))}, but a book has one currency")
+    trades: dict[str, Product] = {}
+    if {"id", "type"} <= book.cells.keys():
+        found = (schedules, replace(options, sheet=None)) if schedules else None
+        found = found or (find_schedules(path, options) if _may_have_schedules(book) else None)
+        trades = dict(_trades(book, read_schedules(*found, book) if found else {}))
     if len(book.faults) == 1:
         raise book.source.error(book.faults[0])
     if book.faults:
@@ -52,12 +68,22 @@ def read_book(
     return trades
 
 
-def _trades(book: BookCells) -> Iterator[tuple[str, Product]]:
+def _may_have_schedules(book: BookCells) -> bool:
+    """Otherwise a sheet of that name is the user's own business."""
+    return any(
+        kind == "note" or (kind in ("autocallable", "barrierreverseconvertible") and not observations)
+        for kind, observations in zip(map(fold, book.texts("type")), book.texts("observations"), strict=True)
+    )
+
+
+def _trades(book: BookCells, schedules: dict[str, Schedule]) -> Iterator[tuple[str, Product]]:
     """The trades that can be made. The others' faults go into `book.faults`."""
-    values = {name: field_values(book, name) for name in book.cells if name in KINDS}
+    values = {name: field_values(book, name) for name in book.cells if column_kind(name)}
+    _drop_currency_in_words(book, values)
+    tags = {name.removeprefix(TAG): book.texts(name) for name in book.cells if name.startswith(TAG)}
     first_seen: dict[str, int] = {}
     without_notional = []
-    for position, (trade_id, kind) in enumerate(zip(_texts(book, "id"), _texts(book, "type"), strict=True)):
+    for position, (trade_id, kind) in enumerate(zip(book.texts("id"), book.texts("type"), strict=True)):
         terms = {name: column[position] for name, column in values.items() if column[position] is not ...}
         faults = {name: value.reason for name, value in terms.items() if isinstance(value, Fault)}
         if not trade_id:
@@ -68,6 +94,11 @@ def _trades(book: BookCells) -> Iterator[tuple[str, Product]]:
             without_notional.append(trade_id)
             if book.cells["notional"][position]:  # a dash may mean zero, and n/a a failed look-up
                 faults["notional"] = f"{book.cells['notional'][position]!r} is not a number"
+        for name, listed in schedules.get(trade_id, {}).items():
+            if terms.get(name) is not None:
+                faults[name] = "is given in the trade's schedule too; leave one blank"
+            terms[name] = listed[0] if name == "coupon" and len(set(listed)) == 1 else listed
+        terms["tags"] = {name: texts[position] for name, texts in tags.items() if texts[position]} or None
         product = _product(kind, terms, faults)
         if product is not None:
             yield trade_id, product
@@ -78,37 +109,52 @@ def _trades(book: BookCells) -> Iterator[tuple[str, Product]]:
         book.source.warn(f"no notional for {listing(map(repr, without_notional))}, so it is 1")
 
 
-def _product(kind: str, terms: dict[str, Any], faults: dict[str, str]) -> Product | None:
-    if fold(kind) not in _TYPES:
+def _drop_currency_in_words(book: BookCells, values: dict[str, list[object]]) -> None:
+    """One currency for the whole book, written as 'Euro' or '$', can only be meant as the market's."""
+    written = {text.upper(): text for text in book.texts("currency") if text}
+    if len(written) == 1 and any(isinstance(value, str) for value in values["currency"]):
+        (text,) = written.values()
+        if not re.fullmatch("[A-Za-z]{3}", text) or text in ("GBp", "ZAc"):
+            book.source.warn(
+                f"the currency {text[:60]!r} is no code such as 'EUR', so it is taken as the market's"
+            )
+            del values["currency"]
+
+
+def _product(kind: str, terms: Terms, faults: dict[str, str]) -> Product | None:
+    if fold(kind) not in TYPES:
         unknown = f"{kind[:60]!r} is no type of product. {suggestion(kind, PRODUCT_TYPES)}"
         faults["type"] = unknown if kind else "is missing"
         return None
-    kind = _TYPES[fold(kind)]
-    declared = {term.name: term for term in fields(PRODUCT_TYPES[kind])}
-    for name in [name for name in terms if name not in declared]:
-        value = terms.pop(name)
-        # Spreadsheets fill a column all the way down, even where it says nothing.
-        last_dates = terms.get("observations")
-        repeats_last_date = name == "maturity" and isinstance(last_dates, list) and value == last_dates[-1]
-        if not (value is False or repeats_last_date or (name, value) == ("monitoring", "maturity")):
-            faults.setdefault(name, f"{kind} has no such field; leave it blank")
-    for name, term in declared.items():
-        if term.default is MISSING and name not in terms:
-            faults[name] = f"is missing, and {kind} needs it"
-    for name, value in terms.items():
-        is_percent = isinstance(value[0] if isinstance(value, list) else value, Percent)
-        if is_percent and name in ("notional", "initial_levels"):
-            faults[name] = "is an amount, not a percentage"
-        elif is_percent and name in _LEVELS and "initial_levels" not in terms:
-            faults[name] = "is a percentage, so the trade needs the initial_levels that it is a percentage of"
-    if faults.keys() - {"id"}:
-        return None
+    kind = TYPES[fold(kind)]
     try:
-        return PRODUCT_TYPES[kind](**terms)
+        if kind == "note":
+            if faults.keys() - {"id"}:
+                return None
+            terms = with_blocks(terms)
+        _check_fields(kind, terms, faults)
+        return None if faults.keys() - {"id"} else PRODUCT_TYPES[kind](**terms)  # type: ignore[arg-type]
     except TermError as error:
         faults[error.field] = str(error)
         return None
 
 
-def _texts(book: BookCells, name: str) -> list[str]:
-    return make_column(book.source, name, book.rows, book.cells.get(name, [None] * len(book.rows))).cells()
+def _check_fields(kind: str, terms: Terms, faults: dict[str, str]) -> None:
+    """Take out the columns that the type lacks, and note what is missing or in the wrong units."""
+    declared = {term.name: term for term in fields(PRODUCT_TYPES[kind])}
+    last_dates = terms.get("observations")
+    for name in [name for name in terms if name not in declared]:
+        value = terms.pop(name)
+        # Spreadsheets fill a column all the way down, even where it says nothing.
+        repeats_last_date = name == "maturity" and isinstance(last_dates, list) and value == last_dates[-1]
+        if not (value is False or value is None or repeats_last_date or (name, value) in _FILLERS):
+            faults.setdefault(name, f"{kind} has no such field; leave it blank")
+    for name, term in declared.items():
+        if term.default is MISSING and name not in terms:
+            faults[name] = f"is missing, and {kind} needs it"
+    for name, value in terms.items():
+        is_percent = isinstance(value[0] if isinstance(value, list) and value else value, Percent)
+        if is_percent and name in _AMOUNTS:
+            faults[name] = "is an amount, not a percentage"
+        elif is_percent and name in _LEVELS and not {"initial_levels", "initial_dates"} & terms.keys():
+            faults[name] = "is a percentage, so the trade needs the initial_levels that it is a percentage of"

@@ -25,15 +25,6 @@ PUT = WorstOfPut(
 pytestmark = pytest.mark.filterwarnings("error::market_data.DataWarning")
 
 
-@pytest.fixture
-def book_of(tmp_path):
-    def read(text, name="book.csv", **options):
-        (tmp_path / name).write_text(text, encoding="utf-8")
-        return read_book(tmp_path / name, **options)
-
-    return read
-
-
 @pytest.mark.parametrize("name", ["book-1.csv", "book-1.toml"])
 def test_a_book_of_format_1_opens(name):
     assert read_book(FIXTURES / name) == {

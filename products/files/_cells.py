@@ -1,18 +1,21 @@
-"""One field's cells, down a whole book, as the values that a product takes."""
+"""One column's cells, down a whole book, as the values that a product takes."""
 
 import ast
+import math
 import re
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from market_data.files.tables import Column, fold, looks_like_date, make_column, parse_dates, parse_numbers
-from products.files._book_layout import KINDS, BookCells
+from products.files._columns import column_kind
+from products.files._layout import BookCells
 
 _LISTS = ("names", "numbers", "times")
+_ONE_OR_EACH = ("amounts", "counts")
+_PYTHON_POINTS = re.compile(r"\[(?:[\[(]-?[\d.]+, ?-?[\d.]+[\])](?:, ?|(?=\])))+\]")
 _PYTHON_LIST = re.compile(r"\[(?:(?:'[^'\\]*'|-?\d+(?:\.\d+)?(?:e[+-]\d+)?|None)(?:, |(?=\])))*\]")
 _NOT_APPLICABLE = ("", "-", "\u2013", "\u2014", "n/a", "na", "none", "null")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1", "wahr", "ja", "vrai", "oui", "verdadero", "si"), True)
@@ -30,12 +33,12 @@ class Percent(float):
     """A number that was written with a % sign."""
 
 
-def field_values(book: BookCells, name: str) -> list[Any]:
+def field_values(book: BookCells, name: str) -> list[object]:
     """For each trade its value, a `Fault`, or `...` where the cell is blank.
 
     The items of all the lists are read as one column, so that they share their number and date formats.
     """
-    kind, cells = KINDS[name], [_unbracketed(cell) for cell in book.cells[name]]
+    kind, cells = column_kind(name) or "", [_unbracketed(cell) for cell in book.cells[name]]
     items = [_items(cell, kind) for cell in cells]
     counts = [len(pieces) for pieces in items]
     flat = [piece for pieces in items for piece in pieces]
@@ -47,15 +50,17 @@ def field_values(book: BookCells, name: str) -> list[Any]:
     ]
 
 
-def _unbracketed(cell: Any) -> Any:
+def _unbracketed(cell: object) -> object:
     """pandas saves a list as its Python text, such as "['A', 'B']"."""
-    if isinstance(cell, str) and _PYTHON_LIST.fullmatch(cell):
+    if isinstance(cell, str) and (_PYTHON_LIST.fullmatch(cell) or _PYTHON_POINTS.fullmatch(cell)):
         with suppress(ValueError, SyntaxError):
             return ast.literal_eval(cell)
     return cell
 
 
-def _items(cell: Any, kind: str) -> list[Any]:
+def _items(cell: object, kind: str) -> list[object]:
+    if kind == "points":
+        return _coordinates(_items(cell, "numbers"))
     if isinstance(cell, list):
         return cell
     if cell is None or cell == "":
@@ -63,7 +68,18 @@ def _items(cell: Any, kind: str) -> list[Any]:
     return cell.split("|") if isinstance(cell, str) and kind != "text" else [cell]
 
 
-def _joined(values: list[Any], kind: str, is_list: bool) -> Any:
+def _coordinates(points: list[object]) -> list[object]:
+    """Points such as `0.6:1` or `[0.6, 1]`, flat. One number alone is a constant."""
+    pairs = [point.split(":") if isinstance(point, str) else point for point in points]
+    if len(pairs) == 1 and not (isinstance(pairs[0], list | tuple) and len(pairs[0]) > 1):
+        return points
+    flat: list[object] = []
+    for pair in pairs:
+        flat += pair if isinstance(pair, list | tuple) and len(pair) == 2 else [None, None]
+    return flat
+
+
+def _joined(values: list[object], kind: str, is_list: bool) -> object:
     for value in values:
         if isinstance(value, Fault):
             return value
@@ -71,24 +87,30 @@ def _joined(values: list[Any], kind: str, is_list: bool) -> Any:
         return values if is_list or len(values) > 1 else values[0]
     if values in ([], [None]):
         return ...
-    if None in values:
+    if kind == "points" and None in values:
+        return Fault("must be points of a measure and an amount, as in 0:0|1:1|2:1")
+    if kind == "points":
+        return [(0.0, values[0])] if len(values) == 1 else list(zip(values[::2], values[1::2], strict=True))
+    if None in values and kind != "amounts":
         return Fault("has an empty entry in its list")
-    if kind in _LISTS:
+    if kind in _LISTS or (kind in _ONE_OR_EACH and len(values) > 1):
+        return values
+    if kind == "measure" and not isinstance(values[0], str):
         return values
     return values[0] if len(values) == 1 else Fault(f"takes one value, not a list of {len(values)}")
 
 
-def _names(column: Column) -> list[Any]:
+def _names(column: Column) -> list[object]:
     return [
         Fault(f"holds {cell}") if re.match(r"#[A-Z/]{3}", cell) else cell or None for cell in column.cells()
     ]
 
 
-def _words(column: Column) -> list[Any]:
+def _words(column: Column) -> list[object]:
     return [None if _is_blank(cell) else cell.casefold() for cell in column.cells()]
 
 
-def _flags(column: Column) -> list[Any]:
+def _flags(column: Column) -> list[object]:
     return [
         None
         if _is_blank(cell)
@@ -98,11 +120,11 @@ def _flags(column: Column) -> list[Any]:
     ]
 
 
-def _numbers(column: Column) -> list[Any]:
+def _numbers(column: Column) -> list[object]:
     numbers = parse_numbers(column)
-    values = numbers.values.tolist()
+    values: list[object] = numbers.values.tolist()
     for i in np.flatnonzero(numbers.percent).tolist():
-        values[i] = Percent(values[i])
+        values[i] = Percent(numbers.values[i])
     cells = column.cells()
     for i in np.flatnonzero(np.isnan(numbers.values)).tolist():
         if numbers.bad[i]:
@@ -112,11 +134,31 @@ def _numbers(column: Column) -> list[Any]:
     return values
 
 
-def _times(column: Column) -> list[Any]:
+def _levels(column: Column) -> list[object]:
+    """A barrier of `inf` is never reached."""
+    pairs = zip(column.cells(), _numbers(column), strict=True)
+    return [math.inf if cell.casefold() == "inf" else number for cell, number in pairs]
+
+
+def _measures(column: Column) -> list[object]:
+    """A word, or a basket's weights."""
+    is_word = np.array([cell[:1].isalpha() for cell in column.cells()], dtype=bool)
+    words, numbers = (
+        iter(read(column.take(np.flatnonzero(rows))))
+        for read, rows in ((_words, is_word), (_numbers, ~is_word))
+    )
+    return [next(words if word else numbers) for word in is_word]
+
+
+def _codes(column: Column) -> list[object]:
+    return [None if _is_blank(cell) else cell for cell in column.cells()]
+
+
+def _times(column: Column) -> list[object]:
     cells = column.cells()
     is_date = {cell: looks_like_date(cell, serials=True) for cell in set(cells)}
     dated = np.array([is_date[cell] for cell in cells], dtype=bool)
-    values: list[Any] = [None] * len(cells)
+    values: list[object] = [None] * len(cells)
     if dated.any():
         dates, faults = parse_dates(column.take(np.flatnonzero(dated)))
         for i, date in zip(np.flatnonzero(dated), dates.tolist(), strict=True):
@@ -132,10 +174,14 @@ def _is_blank(cell: str) -> bool:
     return cell.casefold() in _NOT_APPLICABLE
 
 
-_READERS: dict[str, Callable[[Column], list[Any]]] = {
+_READERS: dict[str, Callable[[Column], list[object]]] = {
     "names": _names,
     "text": _words,
     "flag": _flags,
     "time": _times,
     "times": _times,
-} | dict.fromkeys(("number", "numbers", "levels", "count"), _numbers)
+    "date": _times,
+    "levels": _levels,
+    "measure": _measures,
+    "currency": _codes,
+} | dict.fromkeys(("number", "numbers", "amounts", "count", "counts", "points"), _numbers)
