@@ -107,7 +107,7 @@ def implied_variance(
     market: Market,
     asset: str,
     expiry: float,
-    strike: float,
+    strike: ArrayLike,
     *,
     spots: ArrayLike | None = None,
     vol_shifts: ArrayLike = 0.0,

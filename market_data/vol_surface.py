@@ -56,11 +56,11 @@ class VolSurface:
         return np.sqrt(squares[0] + squares[1])
 
     def scenario_variances(
-        self, time: float, strike: float, spots: ArrayLike, shifts: ArrayLike, rate_shifts: ArrayLike
+        self, time: float, strike: ArrayLike, spots: ArrayLike, shifts: ArrayLike, rate_shifts: ArrayLike
     ) -> Floats:
         """The total variance of one option in many scenarios, whose three arrays broadcast."""
         self.check(time, float(np.min(np.asarray(shifts), initial=0.0)))
-        k = np.log(max(strike, 1e-100) / self.forwards.at(time, spots, rate_shifts)[..., 0])
+        k = np.log(np.maximum(strike, 1e-100) / self.forwards.at(time, spots, rate_shifts)[..., 0])
         sides, scale = self.bracket(time)
         total = np.zeros(())
         for row, weight in sides:

@@ -5,10 +5,11 @@ from typing import Annotated
 
 import typer
 
-from pricer_cli._files import market, template
+from pricer_cli._files import market
 from pricer_cli._pricing import compress, evaluate, price
 from pricer_cli._risk import risk
 from pricer_cli._showcase import demo, paper
+from pricer_cli._template import template
 from pricer_cli._terminal import BAD_INPUT, note, warnings_as_lines
 
 # Without markup, nothing that a user typed is interpreted in a usage message.

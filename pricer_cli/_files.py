@@ -1,4 +1,4 @@
-"""The commands that write input files: `template` and `market`."""
+"""The command that writes a market file."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -6,39 +6,12 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pricer_cli import _options as options
-from pricer_cli._terminal import note, say, show
+from pricer_cli._terminal import note, show
 
 if TYPE_CHECKING:
     from pricer_cli._inputs import Reader
 
-_TEMPLATES = Path(__file__).parent / "templates"
 _MARKET_FILE = Path("market.toml")
-
-
-def template(
-    folder: Annotated[Path, typer.Argument(metavar="[DIR]", help="Where to put the two files.")] = Path(),
-) -> None:
-    """Write a sample book and market to start from.
-
-    No existing file is overwritten.
-
-    \b
-    Example:
-      pricer template
-      pricer price book.csv --market market.toml
-    """
-    from market_data import InputError
-    from market_data.files.disk import atomic_write
-
-    targets = {folder / name: _TEMPLATES / name for name in ("book.csv", "market.toml")}
-    for target in targets:
-        if target.exists():
-            raise InputError(f"{target} exists already; name another folder, as in `pricer template new`")
-    folder.mkdir(parents=True, exist_ok=True)
-    for target, source in targets.items():
-        with atomic_write(target) as file:
-            file.write(source.read_bytes())
-    say("\n".join(f"Wrote {target}" for target in targets))
 
 
 def _by_asset(text: str) -> typer.models.OptionInfo:

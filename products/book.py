@@ -12,7 +12,9 @@ def check_currencies(book: Mapping[str, Product], market: Market) -> None:
     """A market that names no currency is in that of its trades, so they must agree on one."""
     if market.currency or market.foreign:
         return
-    codes = sorted({code for trade in book.values() if isinstance(trade, Product) and (code := currency(trade))})
+    codes = sorted(
+        {code for trade in book.values() if isinstance(trade, Product) and (code := currency(trade))}
+    )
     if len(codes) > 1:
         raise InputError(
             f"the trades are in {listing(codes)}, but the market has one currency and no exchange rates: "

@@ -1,6 +1,7 @@
 """Shares, forwards, futures and options on one asset. They are valued by formula, with no paths."""
 
 from dataclasses import dataclass
+from typing import TypeGuard
 
 import numpy as np
 
@@ -87,6 +88,11 @@ class Future(Linear):
 class Vanilla(Struck):
     american: bool = term("flag", False)
 
+    def _check(self) -> None:
+        super()._check()
+        if self.american and not is_hedge(self):
+            terms.refuse(self, "american", "is True, but a payoff of your own is paid at maturity only")
+
     def payoff(self, levels: Floats) -> Floats:
         """What exercise at `maturity` pays."""
         return np.maximum(exercise_sign(self) * (np.asarray(levels)[:, -1, 0] - self.strike), 0.0)
@@ -104,7 +110,7 @@ def exercise_sign(option: Vanilla) -> int:
     return -1 if isinstance(option, Put) else 1
 
 
-def is_hedge(product: object) -> bool:
+def is_hedge(product: object) -> TypeGuard[Hedge]:
     """Whether a formula values it. A subclass with a payoff of its own needs paths."""
     return isinstance(product, Hedge) and type(product).payoff in (
         Stock.payoff,

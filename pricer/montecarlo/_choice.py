@@ -9,11 +9,14 @@ from market_data.checks import finite_number
 from market_data.errors import listing, warn
 from market_data.scenarios.table import neutral_axes
 from pricer.model.draws import DEFAULT_PATHS, Sampling, Seed
+from pricer.montecarlo._hedge import HedgeValuation
+from pricer.montecarlo._hedge_formula import HedgeFormula
 from pricer.montecarlo._simulated import Box, Simulated
 from pricer.montecarlo._trade import Trade, check_inputs
 from pricer.montecarlo._valuation import Valuation
 from products import Product
-from products.terms import currency, label
+from products.hedges import is_hedge, value_currency
+from products.terms import label
 
 Checked = TypeVar("Checked", bound=Valuation)
 
@@ -47,7 +50,7 @@ def valuation(
     elapsed = finite_number(elapsed, "elapsed")
     if elapsed < 0:
         raise InputError(f"elapsed must be a time in years, zero or more, got {elapsed!r}")
-    neutral = neutral_axes(market, product.assets, currency(product))
+    neutral = neutral_axes(market, product.assets, value_currency(product, market))
     names = tuple(axes or product.assets)
     if names[: len(product.assets)] != tuple(product.assets) or not set(names) <= set(neutral):
         raise InputError(
@@ -57,8 +60,12 @@ def valuation(
     sampling = replace(
         Sampling.checked(paths, seed, engine, scrambles), aligned=aligned and engine == "sobol"
     )
-    trade = Trade(product, market, elapsed, direct)
-    return Simulated(trade, {name: neutral[name] for name in names}, sampling, box, smooth)
+    today = {name: neutral[name] for name in names}
+    if is_hedge(product):
+        return HedgeValuation(
+            HedgeFormula(product, market, elapsed), today, box, max(2, sampling.scrambles), direct
+        )
+    return Simulated(Trade(product, market, elapsed, direct), today, sampling, box, smooth)
 
 
 def warned(function: Checked) -> Checked:

@@ -16,12 +16,14 @@ from pricer.model.draws import DEFAULT_PATHS, Sampling
 from pricer.montecarlo._choice import warned
 from pricer.montecarlo._estimate import mean_and_error
 from pricer.montecarlo._greeks_result import Greeks, Sensitivities
+from pricer.montecarlo._hedge import hedge_greeks
 from pricer.montecarlo._simulated import Simulated
 from pricer.montecarlo._spot_greeks import spot_greeks
 from pricer.montecarlo._theta import either_side
 from pricer.montecarlo._trade import Trade, check_inputs
 from pricer.runtime.progress import report_progress
 from products import Product
+from products.hedges import is_hedge
 
 _ONE_DAY = 1 / 365
 
@@ -50,6 +52,8 @@ def greeks(
     breach, is held fixed. `.correlation` is NaN if no such shift leaves a valid matrix.
     """
     check_inputs(product, market)
+    if is_hedge(product):
+        return hedge_greeks(product, market)
     trade, count = Trade(product, market), len(product.assets)
     neutral = neutral_axes(market, product.assets, trade.currency)
     sampling = Sampling.checked(paths, seed, engine)

@@ -1,153 +1,130 @@
-"""A hedge's value in a market's scenarios, by formula."""
+"""A hedge's valuation and Greeks. They need no paths."""
 
-from typing import NamedTuple
+from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
-from market_data import InputError, Market, Smile
-from market_data.american import Carry
-from market_data.black import black
-from market_data.curves import (
-    discount,
-    exchange_rate,
-    implied_variance,
-    quanto_coefficients,
-    total_variance,
-    vol_knots,
-)
-from market_data.fields import forwards_of
-from market_data.tenors import SAME_TIME
+from market_data import InputError, Market
+from market_data.checks import VOL_PREFIX
+from market_data.scenarios.table import FX_PREFIX, RATE, RATE_PREFIX
 from market_data.types import Floats
-from pricer.payoffs.hedges import premiums
-from products import terms
-from products.hedges import Future, Hedge, Stock, Struck, Vanilla, exercise_sign, value_currency
-from products.life import remaining
+from pricer.montecarlo._estimate import Estimate
+from pricer.montecarlo._greeks_result import Greeks, Sensitivities
+from pricer.montecarlo._hedge_formula import HedgeFormula, Moves
+from pricer.montecarlo._valuation import Valuation
+from products.hedges import Hedge, Vanilla
+
+_AMERICAN_ERROR = 1e-5  # of the strike: the rms against QuantLib
+_POINTS_A_PASS = 2**20
+_ONE_DAY = 1 / 365
 
 
-class Moves(NamedTuple):
-    """The scenarios, each `[n]`."""
+class HedgeValuation(Valuation):
+    """With `direct`, an American option is solved at each point, and not looked up in a table."""
 
-    spot: Floats
-    vol: Floats
-    growth: Floats  # the shift of the rate of the asset's currency
-    discount: Floats  # and of the payment currency's
+    paths = 0
 
+    def __init__(
+        self,
+        formula: HedgeFormula,
+        axes: Mapping[str, float],
+        box: tuple[Floats, Floats] | None,
+        scrambles: int,
+        direct: bool,
+    ) -> None:
+        self.product, self.formula, self._scrambles = formula.hedge, formula, scrambles
+        self.axes, self.today = tuple(axes), np.array(list(axes.values()))
+        self.model = (
+            "American" if formula.is_american else "Black" if isinstance(self.product, Vanilla) else "linear"
+        )
+        corners = None if box is None else self._moves(np.array(box, dtype=float))
+        self._premiums = formula.premiums(corners, direct)
+        self._is_solved_apart = direct and formula.is_american
 
-class HedgeFormula:
-    """One hedge, aged by `elapsed`. As for any trade, what falls inside that time fixes at the scenario's
-    spot and is paid at face value, and what today's spot has fixed stays fixed."""
+    def replicates(self, points: Floats) -> Floats:
+        return np.tile(self._values(points), (self._scrambles, 1))
 
-    def __init__(self, hedge: Hedge, market: Market, elapsed: float) -> None:
-        self.hedge, (self.asset,) = hedge, hedge.assets
-        self.market, self.elapsed = market.select(hedge.assets), elapsed
-        self.currency = value_currency(hedge, market)
-        self.fx = exchange_rate(market, self.currency)
-        self.unit = float(terms.units(hedge)[0])
-        self.forwards = forwards_of(self.market, self.asset, elapsed)
-        self.has_smile = isinstance(market.vols[self.asset], Smile)
-        rest = remaining(hedge, market.as_of).product
-        self.is_over = rest is None
-        years = rest.maturity if isinstance(rest, Struck) else 0.0
-        assert isinstance(years, float)
-        self.is_fixed = isinstance(rest, Struck) and years <= SAME_TIME and elapsed != 0
-        self.expiry = years - elapsed if min(years, years - elapsed) > SAME_TIME else 0.0
-        self.quanto = float(quanto_coefficients(self.market, self.currency)[0]) if self.expiry else 0.0
-        self.strike = hedge.strike * self.unit if isinstance(hedge, Struck) else 0.0
-        self.is_american = isinstance(hedge, Vanilla) and hedge.american and self.expiry > 0
+    def estimate(self, points: Floats) -> Estimate:
+        points = np.asarray(points, dtype=float)
+        parts = np.array_split(points, 1 + len(points) // _POINTS_A_PASS)
+        return Estimate(np.concatenate([self._values(part) for part in parts]), np.zeros(len(points)), 0)
 
-    def values(self, moves: Moves) -> Floats:
-        """`[n]`, in the payment currency."""
-        if self.is_over:
-            return np.zeros(len(moves.spot))
-        if self.is_fixed:
-            moves = moves._replace(spot=np.full(len(moves.spot), self.market.spots[self.asset]))
-        return self._of_one(moves) * (self.hedge.notional / self.unit)
-
-    def _of_one(self, moves: Moves) -> Floats:
-        if isinstance(self.hedge, Stock):
-            ahead = forwards_of(self.market, self.asset).dividends
-            return moves.spot + sum(cash for time, cash in ahead if time <= self.elapsed + SAME_TIME)
-        end = np.array([self.expiry])
-        forward, discounted = self._forward(end, moves)[:, 0], self._discount(end, moves)[:, 0]
-        if not isinstance(self.hedge, Vanilla):
-            return (forward - self.strike) * (1.0 if isinstance(self.hedge, Future) else discounted)
-        sign = exercise_sign(self.hedge)
-        european = discounted * black(sign, forward, self.strike, self._deviation(moves))
-        if not self.is_american:
-            return european
-        points = np.column_stack([np.log(moves.spot), *moves[1:]])
-        if self.currency_is_assets:  # one factor, not two that move together
-            points[:, 3] = 0.0
-        spot_matters = self.has_smile or bool(self.forwards.cash(end)[0])
-        premium = premiums(sign, self.strike, points, self._cases, spot_matters) if self.strike else 0.0
-        return np.maximum(european + premium, sign * (moves.spot - self.strike))
+    def over(self, low: Floats, high: Floats) -> "HedgeValuation":
+        axes = dict(zip(self.axes, self.today.tolist(), strict=True))
+        return HedgeValuation(self.formula, axes, (low, high), self._scrambles, self._is_solved_apart)
 
     @property
-    def homes(self) -> tuple[str | None, str | None]:
-        """The asset's currency and the payment currency, each None if it is the market's."""
-        home, foreign = self.market.asset_currencies.get(self.asset), self.market.foreign
-        return home if home in foreign else None, self.currency if self.currency in foreign else None
+    def cost(self) -> float:
+        return 3e-3 if self._is_solved_apart else 1e-6 if self.formula.is_american else 1e-7
 
     @property
-    def currency_is_assets(self) -> bool:
-        return self.homes[0] == self.homes[1]
+    def setup_cost(self) -> float:
+        return 0.02 * 4 ** (len(self.axes) - 1) * (self.formula.is_american and not self._is_solved_apart)
 
-    def _cases(self, points: Floats) -> tuple[Floats, Carry]:
-        logs, vol, growth, discounting = points.T
-        moves = Moves(np.exp(logs), vol, growth, growth if self.currency_is_assets else discounting)
-        return self._deviation(moves), Carry(
-            self.expiry,
-            lambda times: self._forward(times, moves),
-            lambda times: self._discount(times, moves),
-            [time for time, _ in self.forwards.dividends],
-            # A smile's vol is held constant, as it is when a chain's American quotes are read.
-            None if self.has_smile else lambda times: self._curve_variance(times, moves),
+    @property
+    def bias(self) -> float:
+        formula = self.formula
+        struck = abs(self.product.notional) * formula.strike / formula.unit * formula.fx
+        return _AMERICAN_ERROR * struck * formula.is_american
+
+    def _values(self, points: Floats) -> Floats:
+        fx = self._column(points, f"{FX_PREFIX}{self.formula.currency}", self.formula.fx)
+        return self.formula.values(self._moves(points), self._premiums) * fx
+
+    def _moves(self, points: Floats) -> Moves:
+        rates = (self._column(points, RATE_PREFIX + code if code else RATE) for code in self.formula.homes)
+        return Moves(points[:, 0], self._column(points, VOL_PREFIX + self.formula.asset), *rates)
+
+    def _column(self, points: Floats, axis: str, today: float = 0.0) -> Floats:
+        """A factor's column. The first is the spot's, whatever its name."""
+        return points[:, self.axes.index(axis, 1)] if axis in self.axes[1:] else np.full(len(points), today)
+
+
+def hedge_greeks(hedge: Hedge, market: Market) -> Greeks:
+    """Central differences of the formula. A grid's error calls for wider ones than rounding does."""
+    formula = HedgeFormula(hedge, market, 0.0)
+    spot, (home, paid_in) = market.spots[formula.asset], formula.homes
+    today = np.array([spot, 0.0, 0.0, 0.0])
+
+    def values(moves: list[Floats], aged: HedgeFormula = formula) -> Floats:
+        return aged.values(Moves(*(today + np.array(moves)).T), aged.premiums()) * formula.fx
+
+    def slope(direction: list[float], step: float) -> float:
+        move = step * np.array(direction)
+        try:
+            return float(np.diff(values([-move, move]))[0] / (2 * step))
+        except InputError:  # a vol of zero cannot fall
+            return float(np.diff(values([0 * move, move]))[0] / step)
+
+    width = 0.03 if formula.is_american else 1e-3
+    deviation = float(formula.deviation(Moves(*today[:, None]))[0])
+    step = spot * width * (float(np.clip(deviation, 1e-3, 0.3)) if deviation else 1e-3)
+    down, value, up = values([np.array([side * step, 0, 0, 0]) for side in (-1, 0, 1)]).tolist()
+    first = min([formula.expiry or 1.0, *(time for time, _ in formula.forwards.dividends[:1])])
+    years = width * min(first, 30 * _ONE_DAY)
+    older, younger = (values([0 * today], HedgeFormula(hedge, market, age))[0] for age in (-years, years))
+    rhos = {code: slope([0, 0, home == code, paid_in == code], width / 30) for code in (None, home, paid_in)}
+    assets = pd.Index(hedge.assets)
+
+    def figures(scale: float) -> Sensitivities:
+        return Sensitivities(
+            value=scale * value + 0.0,
+            delta=pd.Series(scale * (up - down) / (2 * step) + 0.0, assets, name="delta"),
+            gamma=pd.DataFrame(scale * gamma + 0.0, assets, assets),
+            vega=pd.Series(scale * vega + 0.0, assets, name="vega"),
+            theta=scale * float(younger - older) / (2 * years) + 0.0,
+            rho=scale * rhos[None] + 0.0,
+            correlation=0.0,
+            fx=pd.Series(
+                {paid_in: scale * value / formula.fx + 0.0} if paid_in else {}, name="fx", dtype=float
+            ),
+            foreign_rho=pd.Series(
+                {c: scale * rho + 0.0 for c, rho in rhos.items() if c}, name="rho", dtype=float
+            ),
         )
 
-    def _forward(self, times: Floats, moves: Moves) -> Floats:
-        """`[n, time]`. A shift of the rate also discounts the cash dividends."""
-        left = np.repeat(moves.spot[:, None], len(times), axis=1)
-        for time, cash in self.forwards.dividends:
-            if time <= times.max() + SAME_TIME:
-                today = cash * np.exp(-self.forwards.log_growth(time) - moves.growth * time)
-                left -= np.outer(today, time <= times + SAME_TIME)
-        if left.min() <= 0:
-            raise InputError(
-                f"{terms.label(self.hedge)}: a spot of {moves.spot[left.min(axis=1).argmin()]:g} is not above "
-                "the cash dividends until maturity, so it leaves no forward"
-            )
-        growth = self.forwards.log_growth(times) + np.outer(moves.growth, times)
-        return left * np.exp(growth - self.quanto * self._vol_integral(times, moves) if self.quanto else growth)
-
-    def _discount(self, times: Floats, moves: Moves) -> Floats:
-        today = discount(self.market, times, self.currency, terms.funding_spread(self.hedge))
-        return today * np.exp(-np.outer(moves.discount, times))
-
-    def _deviation(self, moves: Moves) -> Floats:
-        if not (self.expiry and self.strike):
-            return np.zeros(len(moves.spot))
-        return np.sqrt(self._implied_variance(self.strike, moves))
-
-    def _implied_variance(self, strike: float | Floats, moves: Moves) -> Floats:
-        return implied_variance(
-            self.market,
-            self.asset,
-            self.expiry,
-            strike,
-            spots=moves.spot,
-            vol_shifts=moves.vol,
-            rate_shifts=moves.growth,
-            elapsed=self.elapsed,
-        )
-
-    def _curve_variance(self, times: Floats, moves: Moves) -> Floats:
-        return total_variance(self.market, times, moves.vol[:, None])[..., 0]
-
-    def _vol_integral(self, times: Floats, moves: Moves) -> Floats:
-        """The vol summed over time, `[n, time]`, which a quanto's drift is in proportion to."""
-        if self.has_smile:
-            return np.outer(np.sqrt(self._implied_variance(moves.spot, moves) / self.expiry), times)
-        knots = vol_knots(self.market)
-        ends = np.concatenate([[0.0], knots[knots < self.expiry], [self.expiry]])
-        vols = np.sqrt(np.maximum(np.diff(self._curve_variance(ends, moves)), 0.0) / np.diff(ends))
-        return vols @ np.clip(times - ends[:-1, None], 0.0, np.diff(ends)[:, None])
+    gamma = (up - 2 * value + down) / step**2 if deviation else 0.0
+    vega = slope([0, 1, 0, 0], width / 15)
+    method = "finite-difference solution" if formula.is_american else "closed form"
+    return Greeks(**vars(figures(1.0)), stderr=figures(0.0), method=f"Differences of its {method}; no paths.")

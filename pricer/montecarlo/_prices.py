@@ -14,8 +14,9 @@ from pricer.montecarlo._estimate import Estimate
 from pricer.montecarlo._trade import check_inputs
 from pricer.runtime.progress import report_progress
 from products import Product
+from products.book import check_currencies
+from products.hedges import value_currency
 from products.records import type_name
-from products.terms import currency
 
 
 def price(
@@ -60,7 +61,7 @@ def price_at(
     """
     check_inputs(product, market)
     table = _as_table(spots, product.assets)
-    axes = tuple(trade_axes(table, market, product.assets, currency(product)))
+    axes = tuple(trade_axes(table, market, product.assets, value_currency(product, market)))
     function = valuation(product, market, axes=axes, paths=paths, seed=seed, engine=engine, elapsed=elapsed)
     return warned(function).estimate(axis_points(table, market, axes))
 
@@ -109,6 +110,8 @@ def price_book(
     if not isinstance(book, Mapping):
         raise InputError(f"book must map trade ids to products, got {type(book).__name__}")
     Sampling.checked(paths, seed, engine)  # a bad setting is no trade's fault
+    if isinstance(market, Market):
+        check_currencies(book, market)
     rows, faults = [], []
     for done, (name, product) in enumerate(book.items(), 1):
         try:

@@ -5,6 +5,7 @@ A new kernel subclasses `Payoff` and is chosen in `payoff_of`.
 
 from pricer.payoffs._choice import payoff_of, watches_of
 from pricer.payoffs._contract import Contract, Outlook, Watch
+from pricer.payoffs._early_exercise import Premiums
 from pricer.payoffs._grid_sweep import sub_grids
 from pricer.payoffs._options import RainbowPayoff
 from pricer.payoffs._payoff import NumpyPayoff, Payoff, Prepared
@@ -16,6 +17,7 @@ __all__ = [
     "Outlook",
     "Payoff",
     "Points",
+    "Premiums",
     "Prepared",
     "RainbowPayoff",
     "Table",

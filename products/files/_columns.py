@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import fields
+from functools import lru_cache
 
 from market_data.files.tables import fold, match_names
 from products.fields import kind_of
@@ -83,6 +84,7 @@ def is_header(cell: str) -> bool:
     return fold(cell) in _SPELLINGS
 
 
+@lru_cache(maxsize=1024)
 def plain_name(header: str) -> str | None:
     """The column that a header spells, whatever the book holds."""
     leg = _LATER_LEG.fullmatch(fold(header))

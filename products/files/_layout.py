@@ -62,7 +62,7 @@ def book_cells(path: FilePath, options: ReadOptions) -> BookCells:
 
 
 def schedule_sheets(path: FilePath) -> list[str]:
-    """A workbook's sheets that hold schedules, by their names. A sheet alone is the book, whatever its name."""
+    """The sheets named as schedules. A workbook's only sheet is the book, whatever its name."""
     names = sheet_names(path)
     return [name for name in names if fold(name) in ("schedule", "schedules") and len(names) > 1]
 
@@ -106,7 +106,7 @@ def _from_toml(path: FilePath, options: ReadOptions) -> BookCells:
 
     matched: dict[tuple[str, ...], dict[str, str]] = {}
     for position, trade in enumerate(trades):
-        kind = next((fold(str(trade[key])) for key in trade if fold(key) in _TYPE_KEYS), "")
+        kind = next((fold(str(trade[key])) for key in trade if plain_name(key) == "type"), "")
         entries = list(_flattened(trade, kind == "note", book, book.place(position)))
         keys = (kind, *(key for key, _ in entries))
         if keys not in matched:
@@ -117,9 +117,6 @@ def _from_toml(path: FilePath, options: ReadOptions) -> BookCells:
                     book.cells[name] = [None] * len(trades)
                 book.cells[name][position] = value
     return book
-
-
-_TYPE_KEYS = ("type", "producttype", "product")
 
 
 def _flattened(

@@ -65,7 +65,7 @@ def read_schedules(path: FilePath, options: ReadOptions, book: BookCells) -> dic
         if row["observations"] is None:
             faults["observations"] = "is missing"
         for name, reason in faults.items():
-            column = "date" if name == "observations" else name
+            column = {"observations": "date", "autocall_levels": "call_level"}.get(name, name)
             table.faults.append(f"{table.place(position)}, column {column!r}, trade {trade[:60]!r}: {reason}")
         if not faults:
             rows.setdefault(trade, []).append(row)

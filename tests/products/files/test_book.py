@@ -10,6 +10,7 @@ import pytest
 import products
 from market_data import DataWarning, InputError
 from products import Autocallable, BasketCall, WorstOfPut, read_book
+from products.hedges import Hedge
 from products.records import PRODUCT_TYPES
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
@@ -55,7 +56,10 @@ def test_every_product_is_read_from_a_row(tmp_path):
         writer = csv.DictWriter(file, ["id", "type", *terms])
         writer.writeheader()
         for name, kind in PRODUCT_TYPES.items():
+            if kind is products.Note:  # its row has tests of its own
+                continue
             own = {field.name: terms[field.name] for field in fields(kind) if field.name in terms}
+            own |= {"assets": ["A"], "initial_levels": [10]} if issubclass(kind, Hedge) else {}
             expected[name] = kind(**own)
             cells = {key: "|".join(map(str, v)) if isinstance(v, list) else v for key, v in own.items()}
             writer.writerow({"id": name, "type": name, **cells})
@@ -88,11 +92,12 @@ def test_a_book_reads_from_a_workbook_and_from_parquet(tmp_path):
     assert read_book(tmp_path / "book.xlsx") == read_book(tmp_path / "book.parquet") == {"1": PUT}
 
 
-@pytest.mark.parametrize("cell", ["#N/A", "=1000*1000"])
+@pytest.mark.parametrize("cell", ["#N/A", "#SPILL!", "=1000*1000"])
 def test_a_cell_that_failed_to_calculate_is_not_a_blank(tmp_path, cell):
     workbook = openpyxl.Workbook()
     workbook.active.append(["id", "type", "assets", "strike", "maturity", "notional"])
     workbook.active.append(["a", "worst_of_put", 7203, 1, 1, cell])
+    workbook.active["F2"].data_type = "e" if cell.startswith("#") else "f"
     workbook.save(tmp_path / "book.xlsx")
     with pytest.raises(InputError, match="row 2, column 'notional', trade 'a': '#"):
         read_book(tmp_path / "book.xlsx")
@@ -132,7 +137,7 @@ def test_all_faults_are_listed_at_once_with_row_and_column(book_of):
     [
         (f"{HEADER},Buy/Sell\na,worst_of_put,A,1,1,1,1,Sell", "negative for a short position"),
         (f"{HEADER},Strike\na,worst_of_put,A,1,1,1,1,2", "'strike' is given twice"),
-        (f"{HEADER},ccy\na,worst_of_put,A,1,1,1,1,USD\nb,worst_of_put,A,1,1,1,1,EUR", "one currency"),
+        (f"{HEADER},ccy\na,worst_of_put,A,1,1,1,1,USD\nb,worst_of_put,A,1,1,1,1,Euro", "three letters"),
         (f"{HEADER}\na,worst_of_put,A,1,-,1,1", "'-' is not a number"),
         (f"{HEADER}\na,worst_of_put,A,1,1,000,1,1", "under no header"),
         (f"{HEADER}\na,worst_of_put,A|B|C,1||3,1,1,1", "empty entry"),
@@ -157,8 +162,8 @@ def test_toml_faults_name_the_entry(book_of):
     text = (FIXTURES / "book-1.toml").read_text()
     with pytest.raises(InputError, match="entry 2: 'memroy' is not a field. Did you mean 'memory'"):
         book_of(text.replace("memory", "memroy"), "book.toml")
-    with pytest.raises(InputError, match="format is 2"):
-        book_of(text.replace("format = 1", "format = 2"), "book.toml")
+    with pytest.raises(InputError, match="format is 3"):
+        book_of(text.replace("format = 1", "format = 3"), "book.toml")
 
 
 def test_a_two_digit_year_that_could_stand_first_needs_the_order(book_of):

@@ -53,7 +53,9 @@ BOOK = {
         redemption=Redemption(date=2, profile=[(0, 1), (1, 1), (2, 1.7)], averaging=[1.5, 2]),
     ),
     "shares": Stock(assets=["AAA"], notional=4000),
-    "listed": Put(assets=["007"], notional=-300, currency="JPY", strike=38, maturity="2026-06-19", american=True),
+    "listed": Put(
+        assets=["007"], notional=-300, currency="JPY", strike=38, maturity="2026-06-19", american=True
+    ),
 }
 PUT_ROW = "id,type,assets,strike,maturity,{}\na,worst_of_put,A,100,1,{}"
 
@@ -101,14 +103,18 @@ def test_an_autocallable_takes_a_schedule_in_any_order(tmp_path, book_of):
 
 def test_dates_by_rule_roll_on_the_exchanges_calendar(book_of):
     rule = {"start": "2026-01-03", "maturity": "2026-07-03", "calendar": "XNYS", "coupon_every": "1m"}
-    note = book_of(note_row(**rule, coupon="1%", call_every="3m", call_level="1", call_from="2026-04-01"))["n"]
+    note = book_of(note_row(**rule, coupon="1%", call_every="3m", call_level="1", call_from="2026-04-01"))[
+        "n"
+    ]
     good_friday, independence_day = dt.date(2026, 4, 6), dt.date(2026, 7, 6)  # the Mondays after them
     assert len(note.coupons[0].dates) == 6 and note.call.dates == (good_friday, independence_day)
     assert note.redemption == Redemption(date=independence_day, profile=[(0, 1)])
 
 
 def test_lists_skip_dates_and_payment_dates_follow_their_observations(book_of):
-    row = note_row(observations="1|2|3", payment_dates="1.1|2.1|3.1", coupon="none|2%|3%", call_level="1|none|1")
+    row = note_row(
+        observations="1|2|3", payment_dates="1.1|2.1|3.1", coupon="none|2%|3%", call_level="1|none|1"
+    )
     note = book_of(row)["n"]
     assert note.coupons == (Coupon(dates=[2, 3], payment_dates=[2.1, 3.1], amount=[0.02, 0.03]),)
     assert (note.call.payment_dates, note.redemption.payment_date) == ((1.1, 3.1), 3.1)
@@ -118,8 +124,13 @@ def test_a_profile_reads_in_a_decimal_comma_and_as_pandas_saves_it(book_of):
     points = ((0, 0.1), (0.9, 1), (2, 1))
     german = "id;type;assets;initial_levels;maturity;redemption_profile\nn;note;A;100;2;0:0,1 | 0,9:1 | 2:1"
     assert book_of(german)["n"].redemption.profile == points
-    assert book_of(note_row(maturity="2", redemption_profile=f'"{list(points)}"'))["n"].redemption.profile == points
-    never = note_row(maturity="2", coupon_dates="1|2", coupon="1%", coupon_barrier="inf|0.7", redemption_profile="95%")
+    assert (
+        book_of(note_row(maturity="2", redemption_profile=f'"{list(points)}"'))["n"].redemption.profile
+        == points
+    )
+    never = note_row(
+        maturity="2", coupon_dates="1|2", coupon="1%", coupon_barrier="inf|0.7", redemption_profile="95%"
+    )
     note = book_of(never)["n"]
     assert (note.coupons[0].barrier, note.redemption.profile) == ((math.inf, 0.7), ((0, 0.95),))
 
@@ -157,7 +168,10 @@ def test_a_row_that_would_book_another_note_is_refused(book_of, cells, message):
 @pytest.mark.parametrize(
     ("schedule", "message"),
     [
-        ("id,date,call_level\nn,1,1\nm,2,1", "book-schedules.csv, row 3, column 'id', trade 'm': is no trade"),
+        (
+            "id,date,call_level\nn,1,1\nm,2,1",
+            "book-schedules.csv, row 3, column 'id', trade 'm': is no trade",
+        ),
         ("id,date,call_level\nn,1,1\n,2,1", "row 3, column 'id'.*is missing"),
         ("id,date,call_level\nn,1,1\nn,,1", "row 3, column 'date'.*is missing"),
         ("id,date,call_level\nn,1,1\nn,1,1", "must rise strictly"),
