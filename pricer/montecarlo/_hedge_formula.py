@@ -114,8 +114,12 @@ class HedgeFormula:
         vol, growth = moves.vol, moves.growth
         if self._by_deviation:
             vol = np.log(np.maximum(self.deviation(moves), _NEAR_ZERO))
-            growth = growth - self.quanto * self._vol_integral(np.ones(1), moves)[:, 0] if self.quanto else growth
-        discounting = 0 * moves.discount if self.currency_is_assets else moves.discount  # one rate, one factor
+            growth = (
+                growth - self.quanto * self._vol_integral(np.ones(1), moves)[:, 0] if self.quanto else growth
+            )
+        discounting = (
+            0 * moves.discount if self.currency_is_assets else moves.discount
+        )  # one rate, one factor
         return np.column_stack([np.log(moves.spot), vol, growth, discounting])
 
     def _cases(self, factors: Floats) -> tuple[Floats, Carry]:
@@ -130,7 +134,9 @@ class HedgeFormula:
             None if self.has_smile else lambda times: self._curve_variance(times, moves),
         )
         if self._by_deviation:
-            return np.exp(vol), carry._replace(forward=lambda times: self.forwards.at(times, moves.spot, growth))
+            return np.exp(vol), carry._replace(
+                forward=lambda times: self.forwards.at(times, moves.spot, growth)
+            )
         return self.deviation(moves), carry
 
     def _forward(self, times: Floats, moves: Moves) -> Floats:

@@ -65,7 +65,7 @@ def _items(cell: object, kind: str) -> list[object]:
         return cell
     if cell is None or cell == "":
         return []
-    return cell.split("|") if isinstance(cell, str) and kind != "text" else [cell]
+    return [*cell.split("|")] if isinstance(cell, str) and kind != "text" else [cell]
 
 
 def _coordinates(points: list[object]) -> list[object]:

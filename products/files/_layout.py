@@ -124,11 +124,11 @@ def _flattened(
 ) -> Iterator[tuple[str, object]]:
     """An entry's keys as a table's columns: `dates` in its second `[[trades.coupons]]` is `coupon2_dates`."""
     for key, value in trade.items():
-        tables = value if isinstance(value, list) else [value]
-        is_nested = bool(tables) and all(isinstance(table, dict) for table in tables)
+        items = value if isinstance(value, list) else [value]
+        tables = [item for item in items if isinstance(item, dict)]
         if isinstance(value, dict) and fold(key) == "tags":
             yield from ((TAG + name, tag) for name, tag in value.items())
-        elif not is_note or (not is_nested and value != []):
+        elif not is_note or len(tables) < len(items) or (not items and fold(key) != "coupons"):
             yield key, value
         elif fold(key) not in _TABLES:
             known = ["coupons", "autocall", "issuer_call", "knock_in", "redemption", "tags"]
