@@ -1,11 +1,12 @@
 """Brownian increments from scrambled Sobol points.
 
-The points are those of `scipy.stats.qmc.Sobol(bits=30)`. SciPy gives the direction numbers; scrambling and
-drawing are done here, since its set-up for 16 scrambles takes longer than a note's paths do.
+The points are those of `scipy.stats.qmc.Sobol(bits=30)`. They are made here since importing that takes longer
+than a price does, and setting up its 16 scrambles longer than a note's paths.
 """
 
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from importlib.resources import files
 
 import numpy as np
 
@@ -38,7 +39,7 @@ def scrambled(
     If `aligned`, a dimension's scramble does not depend on how many follow. Else it is SciPy's for the seed.
     """
     bits, random = (points - 1).bit_length(), np.random.PCG64(seed)
-    directions = _directions(max(dimensions, _MOST_DIMENSIONS), max(bits, 12))[:dimensions, :bits]
+    directions = _directions(max(dimensions, _MOST_DIMENSIONS))[:dimensions, :bits]
     if aligned:
         words = (random.random_raw((dimensions, 1 + _BITS)) >> np.uint64(64 - _BITS)).astype(np.int64)
     else:
@@ -49,15 +50,22 @@ def scrambled(
 
 
 @cache
-def _directions(dimensions: int, bits: int) -> np.ndarray:
-    """In Gray-code order, point `2 ** (bit + 1) - 1` is that bit's direction number."""
-    from scipy.stats import qmc
-
-    sequence, numbers = qmc.Sobol(dimensions, scramble=False, bits=_BITS), []
-    for bit in range(bits):
-        sequence.fast_forward(2 ** (bit + 1) - 1 - sequence.num_generated)
-        numbers.append(sequence.random(1)[0])
-    return (np.column_stack(numbers) * 2**_BITS).astype(np.int64)
+def _directions(dimensions: int) -> np.ndarray:
+    """`[dimension, bit]`, by Sobol's recurrence."""
+    lines = (files("pricer.model") / "joe_kuo.csv").read_text(encoding="utf-8").splitlines()
+    table = np.loadtxt(lines, dtype=np.int64, delimiter=",")[:dimensions]
+    polynomials, first = table[:, 0], table[:, 1:]
+    degrees, rows = np.log2(polynomials).astype(int), np.arange(dimensions)
+    numbers = np.zeros((dimensions, _BITS), dtype=np.int64)
+    numbers[:, : first.shape[1]] = first
+    for bit in range(_BITS):
+        number = numbers[rows, bit - degrees]
+        for back in range(1, min(bit, degrees.max()) + 1):
+            is_term = (back <= degrees) & (polynomials >> np.maximum(degrees - back, 0) & 1)
+            number ^= is_term * (numbers[:, bit - back] << back)
+        numbers[:, bit] = np.where(bit >= degrees, number, numbers[:, bit])
+    numbers[0] = 1
+    return numbers << np.arange(_BITS - 1, -1, -1)
 
 
 @kernel

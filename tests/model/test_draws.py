@@ -4,6 +4,7 @@ from scipy.special import ndtri
 from scipy.stats import norm, qmc
 
 from market_data import Market
+from market_data.limits import MAX_ASSETS
 from pricer.model import model_of
 from pricer.model._sobol import fill_normals, scrambled
 from pricer.model.draws import Sampling, Source
@@ -11,7 +12,7 @@ from pricer.model.polynomial import Polynomial, chebyshev_ticks
 from pricer.model.timeline import Timeline, Window, even_closes
 
 
-@pytest.mark.parametrize(("dimensions", "points"), [(1, 64), (7, 1024), (300, 8192)])
+@pytest.mark.parametrize(("dimensions", "points"), [(1, 64), (3, 2**18), (MAX_ASSETS, 8192)])
 def test_the_points_are_scipys(dimensions, points):
     theirs = qmc.Sobol(dimensions, bits=30, rng=np.random.default_rng(np.random.SeedSequence(5))).random(
         points
