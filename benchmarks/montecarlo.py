@@ -9,25 +9,32 @@ import QuantLib as ql
 
 import pricer
 from benchmarks._harness import Row, Timing, main, ratio_row, timed
-from market_data import simulate_scenarios
+from benchmarks._markets import factor_market
+from market_data import Market, simulate_scenarios
 from pricer.model.tff import load_tff
 from pricer.paper import paper_problem
 from pricer.runtime.threads import thread_count
-from products import BasketPut
+from products import BasketPut, WorstOfPut
 
-EXACT = 21.719125  # one integral, as the assets are independent
+PAPER_MARKET = paper_problem()[1]
 PATHS = 2**16
 GRID_PATHS = 100_000
 NODES = [1 + (np.arange(16) + 0.5) / 16 * 252.544] * 5
 
 
-def quantlib_price(paths: int) -> float:
+def quantlib_price(paths: int, market: Market = PAPER_MARKET) -> float:
     today, days = ql.Date(2, 1, 2025), ql.Actual365Fixed()
     ql.Settings.instance().evaluationDate = today
-    rate = ql.YieldTermStructureHandle(ql.FlatForward(today, 0.0, days))
-    vol = ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), 0.2, days))
-    assets = [ql.BlackScholesProcess(ql.QuoteHandle(ql.SimpleQuote(100)), rate, vol) for _ in range(5)]
-    process = ql.StochasticProcessArray(assets, np.eye(5).tolist())
+    rate = ql.YieldTermStructureHandle(ql.FlatForward(today, market.rate, days))
+    assets = [
+        ql.BlackScholesProcess(
+            ql.QuoteHandle(ql.SimpleQuote(market.spots[asset])),
+            rate,
+            ql.BlackVolTermStructureHandle(ql.BlackConstantVol(today, ql.NullCalendar(), vol, days)),
+        )
+        for asset, vol in market.vols.items()
+    ]
+    process = ql.StochasticProcessArray(assets, market.correlation.to_numpy().tolist())
     payoff = ql.MinBasketPayoff(ql.PlainVanillaPayoff(ql.Option.Put, 100))
     option = ql.BasketOption(payoff, ql.EuropeanExercise(today + 365))
     option.setPricingEngine(ql.MCLDEuropeanBasketEngine(process, timeSteps=1, requiredSamples=paths, seed=1))
@@ -64,10 +71,27 @@ def tff_prices(points: np.ndarray) -> Callable[[], np.ndarray]:
     return lambda: np.concatenate([prices(batch).numpy() for batch in batches])
 
 
+def error_row(kind: str, correlated: bool) -> Row:
+    """Against 256 times the paths, on other draws."""
+    errors = []
+    for seed in range(20):
+        market = factor_market(5, seed)
+        spots = dict(zip(market.assets, np.random.default_rng(seed).uniform(85, 115, 5), strict=True))
+        market = market.replace(spots=spots, correlation=market.correlation if correlated else 0.0)
+        put = WorstOfPut(assets=market.assets, strike=100, maturity=1)
+        exact, ours = (
+            pricer.price(put, market, paths=256 * PATHS, seed=100 + seed),
+            pricer.price(put, market, seed=seed),
+        )
+        errors.append([ours.value - exact.value, ours.stderr, quantlib_price(PATHS, market) - exact.value])
+    actual, stated, theirs = np.sqrt(np.mean(np.square(errors), axis=0))
+    measured = f"{actual:.2g}, stated as {stated:.2g}; QuantLib {theirs:.2g}"
+    return Row(f"its rms error over 20 markets: {kind}", measured, "at most QuantLib's", actual <= theirs)
+
+
 def run() -> list[Row]:
     put, market, _ = paper_problem()
     scenarios = simulate_scenarios(market, 1.0, 20_000)
-    errors = abs(pricer.price(put, market).value - EXACT), abs(quantlib_price(PATHS) - EXACT)
     one, quantlib_one = timed(lambda: pricer.price(put, market), 15), timed(lambda: quantlib_price(PATHS), 15)
     scattered = timed(lambda: pricer.price_at(put, market, scenarios)).per(len(scenarios))
     quantlib_many = quantlib_per_price(PATHS)
@@ -81,7 +105,8 @@ def run() -> list[Row]:
     difference = np.abs(on_tff() - pricer.price_at(put, market, sample).value).max()
     return [
         ratio_row("one price, 2^16 paths, set-up included", one, "QuantLib", quantlib_one, 3),
-        Row("its error against the exact price", f"{errors[0]:.2g}; QuantLib {errors[1]:.2g}"),
+        error_row("independent assets, as in the paper", correlated=False),
+        error_row("correlated assets", correlated=True),
         ratio_row("20,000 scattered points, per price", scattered, "QuantLib", quantlib_many, 2500),
         ratio_row("the 16^5 grid at 1e5 paths, per price", grid, "QuantLib", quantlib_grid, 30_000),
         ratio_row(
