@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 
 from market_data import InputError, Market
-from pricer.compression import Comparison, compare, side_by_side
+from pricer.compression import Comparison, compare, side_by_side, trade_size
 from pricer.surface import Surface, parts_of
 from products import Product
 from products.terms import label
@@ -52,7 +52,7 @@ def surface_report(
     page = render_page(
         "surface.html",
         title=label(product),
-        size=product.size(market),
+        size=trade_size(product, market),
         surface=surface,
         settings=parts_of(surface).metadata["settings"],
         pieces=len(parts_of(surface).patches),

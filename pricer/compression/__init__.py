@@ -5,7 +5,7 @@ from pricer.compression._comparison import Comparison, compare, difference_table
 from pricer.compression._compress import compress
 from pricer.compression._fingerprint import fingerprint
 from pricer.compression._job import DEFAULT_BUDGET
-from pricer.compression._tolerance import ToleranceError, positive_number, resolve_tolerance
+from pricer.compression._tolerance import ToleranceError, positive_number, resolve_tolerance, trade_size
 
 __all__ = [
     "DEFAULT_BUDGET",
@@ -19,4 +19,5 @@ __all__ = [
     "positive_number",
     "resolve_tolerance",
     "side_by_side",
+    "trade_size",
 ]

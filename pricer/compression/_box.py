@@ -2,33 +2,28 @@
 
 import hashlib
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
-from pricer.compression._factors import Bounds, Factors
 from market_data import InputError, Market
-from market_data.checks import finite_number
 from market_data.curves import log_growth, total_variance
-from market_data.errors import suggestion
 from market_data.scenarios.simulated import log_covariance
-from market_data.scenarios.table import CORRELATION, axis_points
+from market_data.scenarios.table import CORRELATION, axis_kind, axis_points
+from pricer.compression._factors import Bounds, Factors
 from pricer.compression._region import Pool, Region, Rng, from_moves, pool_of, random_rows, to_moves
 from pricer.surface import Axis, Record, Surface, parts_of
-from pricer.surface.axis import VOL_PREFIX
 from products import Product
 from products.life import remaining
-from products.terms import dates, label, units
+from products.terms import label, units
 
 DEVIATIONS = 6.0  # at 5, a few of a million scenarios would fall outside
 _FEWEST_FOR_DEVIATIONS = 30
-_PADDING = 0.05  # of the scenarios' range, at each end
+_PADDING, _COSTLY_PADDING = 0.05, 0.2  # of the scenarios' range, at each end
 _DRAWS = 2**14
 _LEAST_KEPT = 0.25  # of a law's draws
 _PAPER_ACCURACY = 0.01  # its epsilon, and its lower bound as a fraction of the strike
-
 
 
 @dataclass(frozen=True)
@@ -79,7 +74,7 @@ def find_region(
     basis: str,
     rng: Rng,
 ) -> tuple[Region, Record]:
-    """The region, and a record of its law and of the factors that it holds still. `market` is the whole one."""
+    """The region, and a record of its law and of the factors held still. `market` is the whole one."""
     if horizon is not None and scenarios is not None:
         raise InputError("give horizon or scenarios, not both: either says where the surface will be used")
     factors = Factors(product, market)
@@ -161,10 +156,13 @@ def _reach(
         known = np.vstack([today, [column.min() for column in given.T], [column.max() for column in given.T]])
     moves = to_moves(known, law.spots)
     lowest, highest = moves.min(axis=0), moves.max(axis=0)
-    padding = np.maximum(_PADDING * (highest - lowest), [factors.least_reach(name) for name in names])
+    # Each further node of a rate or the correlation is another simulation, so their room is less.
+    is_costly = np.array([axis_kind(name, names[: law.spots]) in ("rate", "correlation") for name in names])
+    shares = np.where(is_costly, _COSTLY_PADDING, _PADDING)
+    padding = np.maximum(shares * (highest - lowest), [factors.least_reach(name) for name in names])
     low, high = lowest - padding, highest + padding
     if given is None or len(given) >= _FEWEST_FOR_DEVIATIONS:
-        reach = DEVIATIONS * np.sqrt(law.covariance.diagonal())
+        reach = DEVIATIONS * np.sqrt(law.covariance.diagonal()) * ~is_costly
         low, high = np.minimum(low, law.mean - reach), np.maximum(high, law.mean + reach)
     needed, wanted = [known.min(axis=0), known.max(axis=0)], from_moves(np.array([low, high]), law.spots)
     low, high = (list(map(factors.priceable, names, *ends)) for ends in zip(needed, wanted, strict=True))

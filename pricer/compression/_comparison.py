@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from products.hedges import value_currency
 
 from market_data import InputError, Market
 from market_data.records import market_from_record, pricing_record
@@ -25,7 +26,7 @@ from pricer.readout import cosine_series
 from pricer.surface import Record, Surface, parts_of
 from products import Product
 from products.records import is_built_in, product_record
-from products.terms import currency, label
+from products.terms import label
 
 _STREAM = 0xC03  # paths that neither the fit nor its validation saw
 _PATHS_A_FITTED_PATH, _FEWEST_PATHS, _SCRAMBLES = 4, 2**14, 8
@@ -205,7 +206,7 @@ def _check_origin(surface: Surface, product: Product, market: Market) -> None:
     if "product" not in stored:
         raise InputError("this surface was not made by compress, so it is the price of no known product")
     _refuse_changes("product", stored["product"], product_record(product))
-    paid_in, elapsed = currency(product), stored["settings"]["elapsed"]
+    paid_in, elapsed = value_currency(product, market), stored["settings"]["elapsed"]
     built = market_from_record(stored["market"])
     _refuse_changes("market", *(_quotes(pricing_record(m, product.assets, paid_in)) for m in (built, market)))
     if fingerprint(product, market, elapsed=elapsed) != stored["fingerprint"]:

@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from products.hedges import value_currency
 
 from market_data import InputError, Market
 from market_data.checks import VOL_PREFIX, finite_number
@@ -12,7 +13,7 @@ from market_data.errors import suggestion
 from market_data.scenarios.table import axis_kind, in_range, neutral_axes, trade_axes
 from products import Product
 from products.life import remaining
-from products.terms import currency, dates
+from products.terms import dates
 
 Bounds = Mapping[str, tuple[float, float]]
 
@@ -29,7 +30,7 @@ class Factors:
 
     def __init__(self, product: Product, market: Market) -> None:
         self.market, self._whole = market.select(product.assets), market
-        self._currency = currency(product)
+        self._currency = value_currency(product, market)
         self.today = neutral_axes(market, product.assets, self._currency)
         left = remaining(product, market.as_of).product
         self.life = 0.0 if left is None else float(np.array(dates(left)).max(initial=0.0))

@@ -3,12 +3,13 @@
 import hashlib
 import json
 
+from products.hedges import value_currency
+
 from market_data import Market
 from market_data.records import pricing_record
 from pricer.montecarlo import decided_today
 from products import Product
 from products.records import product_record
-from products.terms import currency
 
 
 def fingerprint(product: Product, market: Market, *, elapsed: float = 0.0) -> str:
@@ -18,7 +19,7 @@ def fingerprint(product: Product, market: Market, *, elapsed: float = 0.0) -> st
     decide today. Nor are other assets, nor code: for a product that is not built in, equal fingerprints
     do not prove equal prices.
     """
-    quotes = pricing_record(market, product.assets, currency(product))
+    quotes = pricing_record(market, product.assets, value_currency(product, market))
     record = {"product": product_record(product), "market": quotes, "elapsed": float(elapsed)}
     if (decided := decided_today(product, market, elapsed)) is not None:
         record["decided"] = decided

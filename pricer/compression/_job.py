@@ -7,6 +7,7 @@ import numpy as np
 
 from market_data import Market
 from pricer.compression._region import Region
+from pricer.compression._tolerance import trade_size
 from pricer.montecarlo import Valuation, valuation, warned
 from pricer.surface import Record
 from products import Product
@@ -58,6 +59,7 @@ class BuildJob:
             box=(self.region.low, self.region.high),
             scrambles=scrambles,
             smooth=self.smooth,
+            aligned=self.averages,  # sets up sooner
         )
         self.spent += function.setup_cost
         return warned(function)
@@ -68,7 +70,7 @@ class BuildJob:
         if function.is_deterministic:
             return 0.0
         is_sharp = self.product.jumps and not function.is_smoothed
-        return self.product.size(self.market) * (1.0 if is_sharp else _TAIL_PAYOFF)
+        return trade_size(self.product, self.market) * (1.0 if is_sharp else _TAIL_PAYOFF)
 
     @property
     def averages(self) -> bool:

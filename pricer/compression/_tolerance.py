@@ -1,7 +1,10 @@
 """Tolerances, and the error for one that cannot be met."""
 
+from products.hedges import value_currency
+
 from market_data import InputError, Market
 from market_data.checks import finite_number
+from market_data.curves import exchange_rate
 from pricer.surface import Surface
 from products import Product
 
@@ -40,7 +43,12 @@ def resolve_tolerance(
         rtol = DEFAULT_RTOL_WITH_JUMPS if product.jumps else DEFAULT_RTOL
     elif positive_number(rtol, "rtol") >= 1:
         raise InputError(f"rtol is {rtol:g}, but is a fraction of the trade's size: write 0.0005 for 5 bp")
-    return float(rtol * product.size(market))
+    return float(rtol * trade_size(product, market))
+
+
+def trade_size(product: Product, market: Market) -> float:
+    """In the market's currency, as prices and tolerances are."""
+    return product.size(market) * exchange_rate(market, value_currency(product, market))
 
 
 def positive_number(value: object, name: str) -> float:
