@@ -10,7 +10,7 @@ from typing import Any
 import pandas as pd
 
 from market_data import InputError, Market, read_market, read_scenarios
-from market_data.errors import listing, warn
+from market_data.errors import listing, suggestion, warn
 from market_data.files.history import joined_history
 from market_data.files.scenarios import read_points
 from market_data.files.tables import ReadOptions
@@ -72,6 +72,15 @@ class Reader:
     def _text_options(self) -> dict[str, Any]:
         separator = "\t" if self.separator in ("tab", "\\t") else self.separator
         return {"encoding": self.encoding, "separator": separator, "decimal": self.decimal}
+
+
+def chosen_trade(book: Mapping[str, Product], trade: str | None) -> tuple[str, Product]:
+    if trade is None and len(book) > 1:
+        raise InputError(f"choose one of the book's trades with --trade: {listing(book, 16)}")
+    trade = next(iter(book)) if trade is None else trade
+    if trade not in book:
+        raise InputError(f"the book has no trade {trade!r}. {suggestion(trade, book)}")
+    return trade, book[trade]
 
 
 def warn_of_ended(book: Mapping[str, Product], market: Market) -> None:

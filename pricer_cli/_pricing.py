@@ -108,10 +108,10 @@ def compress(
 
     import pricer
     import reports
-    from pricer_cli._inputs import ageing, check_file, check_folder, refuse_unused
+    from pricer_cli._inputs import ageing, check_file, check_folder, chosen_trade, refuse_unused
 
     market = reader.market(market_file, repair)
-    trade, product = _chosen(reader.book(book, market, closes), trade)
+    trade, product = chosen_trade(reader.book(book, market, closes), trade)
     scenarios = None
     if scenario_file is None:
         refuse_unused("--scenarios", {"--kind": kind})
@@ -193,17 +193,6 @@ def evaluate(
 def _given(**settings: Any) -> dict[str, Any]:
     """The settings that were stated; the library's defaults hold for the rest."""
     return {name: value for name, value in settings.items() if value is not None}
-
-
-def _chosen(book: Mapping[str, "Product"], trade: str | None) -> tuple[str, "Product"]:
-    from market_data.errors import InputError, listing, suggestion
-
-    if trade is None and len(book) > 1:
-        raise InputError(f"choose one of the book's trades with --trade: {listing(book, 16)}")
-    trade = next(iter(book)) if trade is None else trade
-    if trade not in book:
-        raise InputError(f"the book has no trade {trade!r}. {suggestion(trade, book)}")
-    return trade, book[trade]
 
 
 def _box(ranges: list[str]) -> dict[str, tuple[float, float]]:

@@ -4,11 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from reports._note import note_report
     from reports._paper import paper_report
     from reports._risk import risk_report
     from reports._surface import surface_report
 
-__all__ = ["paper_report", "risk_report", "surface_report"]
+__all__ = ["note_report", "paper_report", "risk_report", "surface_report"]
 
 
 def __getattr__(name: str) -> object:

@@ -40,7 +40,7 @@ Schedule = dict[str, list[object]]
 
 def find_schedules(book: FilePath, options: ReadOptions) -> tuple[FilePath, ReadOptions] | None:
     """A workbook's sheet Schedules, or the file NAME-schedules beside NAME."""
-    path = Path(str(book))
+    path = Path(str(book)).expanduser()
     if path.suffix.lower() != ".toml" and (sheets := schedule_sheets(book)):
         return book, replace(options, sheet=sheets[0])
     beside = path.with_name(f"{path.stem}-schedules{path.suffix}")
