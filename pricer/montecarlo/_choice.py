@@ -62,9 +62,7 @@ def valuation(
     )
     today = {name: neutral[name] for name in names}
     if is_hedge(product):
-        return HedgeValuation(
-            HedgeFormula(product, market, elapsed), today, box, max(2, sampling.scrambles), direct
-        )
+        return HedgeValuation(HedgeFormula(product, market, elapsed), today, box, sampling, direct)
     return Simulated(Trade(product, market, elapsed, direct), today, sampling, box, smooth)
 
 

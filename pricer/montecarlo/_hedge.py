@@ -1,6 +1,7 @@
 """A hedge's valuation and Greeks. They need no paths."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ from market_data import InputError, Market
 from market_data.checks import VOL_PREFIX
 from market_data.scenarios.table import FX_PREFIX, RATE, RATE_PREFIX
 from market_data.types import Floats
+from pricer.model.draws import Sampling
 from pricer.montecarlo._estimate import Estimate
 from pricer.montecarlo._greeks_result import Greeks, Sensitivities
 from pricer.montecarlo._hedge_formula import HedgeFormula, Moves
@@ -21,19 +23,21 @@ _ONE_DAY = 1 / 365
 
 
 class HedgeValuation(Valuation):
-    """With `direct`, an American option is solved at each point, and not looked up in a table."""
+    """With `direct`, an American option is solved at each point, and not looked up in a table.
 
-    paths = 0
+    `paths` is what was asked for, so that a search for more can run its course; estimates say 0.
+    """
 
     def __init__(
         self,
         formula: HedgeFormula,
         axes: Mapping[str, float],
         box: tuple[Floats, Floats] | None,
-        scrambles: int,
+        sampling: Sampling,
         direct: bool,
     ) -> None:
-        self.product, self.formula, self._scrambles = formula.hedge, formula, scrambles
+        self.product, self.formula, self._sampling = formula.hedge, formula, sampling
+        self.paths = sampling.paths
         self.axes, self.today = tuple(axes), np.array(list(axes.values()))
         self.model = (
             "American" if formula.is_american else "Black" if isinstance(self.product, Vanilla) else "linear"
@@ -43,16 +47,19 @@ class HedgeValuation(Valuation):
         self._is_solved_apart = direct and formula.is_american
 
     def replicates(self, points: Floats) -> Floats:
-        return np.tile(self._values(points), (self._scrambles, 1))
+        return np.tile(self._values(points), (max(2, self._sampling.scrambles), 1))
 
     def estimate(self, points: Floats) -> Estimate:
         points = np.asarray(points, dtype=float)
         parts = np.array_split(points, 1 + len(points) // _POINTS_A_PASS)
         return Estimate(np.concatenate([self._values(part) for part in parts]), np.zeros(len(points)), 0)
 
+    def grid_estimate(self, nodes: Sequence[Floats]) -> Estimate:
+        return replace(super().grid_estimate(nodes), paths=0)
+
     def over(self, low: Floats, high: Floats) -> "HedgeValuation":
         axes = dict(zip(self.axes, self.today.tolist(), strict=True))
-        return HedgeValuation(self.formula, axes, (low, high), self._scrambles, self._is_solved_apart)
+        return HedgeValuation(self.formula, axes, (low, high), self._sampling, self._is_solved_apart)
 
     @property
     def cost(self) -> float:

@@ -63,7 +63,9 @@ def book_cells(path: FilePath, options: ReadOptions) -> BookCells:
 
 def schedule_sheets(path: FilePath) -> list[str]:
     """The sheets named as schedules. A workbook's only sheet is the book, whatever its name."""
-    names = sheet_names(path) if Path(str(path)).expanduser().is_file() else []  # a pipe can be read only once
+    names = (
+        sheet_names(path) if Path(str(path)).expanduser().is_file() else []
+    )  # a pipe can be read only once
     return [name for name in names if fold(name) in ("schedule", "schedules") and len(names) > 1]
 
 
