@@ -16,8 +16,8 @@ from market_data.types import Floats
 _WIDTH = 1.2  # of the knots' even part, in deviations
 _POINTS = 2 * COEFFICIENTS + 3  # where each expiry is held free of arbitrage: twice in each span
 _OUTLIER = 0.005  # a quote further off than this pulls no harder
-_SMOOTHING = 3e-9
-_NOISE = 2.5e-4  # quotes that scatter by more than this are smoothed more
+_SMOOTHING = 1e-9
+_NOISE = 2e-4  # quotes that scatter by more than this are smoothed more
 _TENSION_INSIDE, _TENSION_BEYOND = 0.02, 6.0
 # Floors under the forward variance, as a share of the implied one, and under the density factor. Beyond
 # the quotes a higher, softer floor leaves room for a fall in the vols, and keeps a last odd quote from
@@ -43,10 +43,10 @@ class _Penalty(NamedTuple):
 def fit_slices(expiries: Floats, k: Floats, quotes: Floats) -> Slices:
     """`k` and `quotes` are `[expiry, strike]`, and each expiry has a quote that is not NaN."""
     problem = _Problem(expiries, k, quotes)
-    state = problem.solve(problem.flat_start(), 100 * _SMOOTHING, 1e-2)
+    state = problem.solve(problem.flat_start(), 500 * _SMOOTHING, 1e-2)
     state = problem.solve(state, _SMOOTHING, 1e-3)
     noise = 1.5 * np.median(abs(state.misses[problem.weights > problem.weights.max() / 10]))
-    state = problem.solve(state, _SMOOTHING * min(1 + (noise / _NOISE) ** 2, 100), 1e-5)
+    state = problem.solve(state, _SMOOTHING * min(1 + (noise / _NOISE) ** 2, 400), 1e-5)
     return Slices.of(problem.knots, state.coefficients)
 
 

@@ -12,9 +12,23 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from market_data.slices import density_factor
 from market_data.types import Floats
 from market_data.vol_surface import LOWEST_VOL, VolSurface
+from pricer.runtime.lanes import (
+    WIDTH32,
+    Lanes,
+    exp,
+    fma,
+    if_at_least,
+    load,
+    log,
+    maximum,
+    minimum,
+    splat,
+    sqrt,
+    store,
+    total,
+)
 from pricer.runtime.threads import kernel
 
 # A row of coefficients: the powers of b, those of c, and y = x * row[SCALE] + row[ORIGIN].
@@ -23,13 +37,12 @@ SCALE = B_POWERS + C_POWERS
 ORIGIN, ROW = SCALE + 1, SCALE + 2
 REACH = 0.99  # of u: 12 deviations, beyond which the local vol is flat
 _WIDTH = 1.7  # deviations in a unit of y
-_NODES = 56
+_NODES = 4 * WIDTH32
 _GRID = np.linspace(-REACH, REACH, _NODES)
 # A scenario can leave a wing with an arbitrage. Its local vol is then held within these.
 _LEAST_DENSITY, _LEAST_FORWARD_VARIANCE, _HIGHEST_VOL = 0.012, 0.002, 5.0
 _QUADRATURE = math.sqrt(1.5)  # Gauss-Hermite's outer nodes, half a step on
-
-_density_factor = numba.njit(forceinline=True)(density_factor)
+_OFFSET, _SHIFT, _KNOT_WIDTH, _PACE = range(4)
 
 
 def _projection() -> Floats:
@@ -75,99 +88,117 @@ class Stretches(NamedTuple):
 def step_coefficients(surface: VolSurface, stretches: Stretches, spots: Floats, shifts: Floats) -> Floats:
     """float32 `[term, stretch, ROW]`, for each term's spot and vol shift."""
     knots, table = surface.slices.knots, np.empty((len(spots), len(stretches.spans), ROW), dtype=np.float32)
-    splines = np.ascontiguousarray(surface.slices.polynomials.transpose(1, 2, 0))
-    moves = np.stack([surface.offsets(spots), surface.shifts + shifts[:, None]], axis=-1)
-    _tabulate(splines, np.column_stack([knots.widths, knots.ends]), moves, stretches, _PROJECTION, table)
+    splines = surface.slices.polynomials.transpose(1, 2, 0).astype(np.float32, order="C")
+    moves = np.empty((len(spots), len(splines), 4))
+    moves[..., _OFFSET], moves[..., _SHIFT] = surface.offsets(spots), surface.shifts + shifts[:, None]
+    moves[..., _KNOT_WIDTH], moves[..., _PACE] = knots.widths, splines.shape[1] / 2 / knots.ends
+    _tabulate(splines, moves, stretches, _PROJECTION, table)
     return table
 
 
 @kernel
 def _tabulate(
-    splines: Floats, knots: Floats, moves: Floats, stretches: Stretches, projection: Floats, table: Floats
+    splines: Floats, moves: Floats, stretches: Stretches, projection: Floats, table: Floats
 ) -> None:
-    places = _GRID / np.sqrt(1 - _GRID**2)
-    vols, row = np.empty(_NODES + 3), np.empty(SCALE)
+    spans, middles, steps, rows, scales, weights = stretches
+    places = (_GRID / np.sqrt(1 - _GRID**2)).astype(np.float32)
+    work, sums = np.empty((5, WIDTH32), dtype=np.float32), np.empty(ROW)
+    local, pieces = np.empty(_NODES + 3, dtype=np.float32), np.empty((1, _NODES, 4), dtype=np.float32)
+    b, c = np.empty(_NODES, dtype=np.float32), np.empty(_NODES, dtype=np.float32)
     for term in range(len(table)):
         move = moves[term]
-        for stretch in range(len(stretches.spans)):
-            span, step = stretches.spans[stretch], stretches.steps[stretch]
-            middle = _variances(splines, knots, move, stretches, stretch, 0.0)[1]
-            width = _WIDTH * math.sqrt(middle)
+        for stretch in range(len(spans)):
+            read = (rows[stretch], scales[stretch], weights[stretch])
+            variance = total(_variances(splines, move, read, splat(np.float32(0)), work)[1]) / WIDTH32
+            width, share = _WIDTH * math.sqrt(variance), spans[stretch] / middles[stretch]
+            for node in range(0, _NODES, WIDTH32):
+                k = fma(load(places, node), width, -variance / 2)
+                gain, w, slope, bend = _variances(splines, move, read, k, work)
+                # Dupire's denominator, as in `density_factor`
+                lean = maximum(1.0 - k * slope / (w + w), 0.0)
+                density = lean * lean - slope * slope * (0.25 / w + 1 / 16) + bend * 0.5
+                rate = _above(gain, w * (_LEAST_FORWARD_VARIANCE * share)) / _above(density, _LEAST_DENSITY)
+                store(local, node + 1, sqrt(minimum(rate / spans[stretch], _HIGHEST_VOL**2) * steps[stretch]))
+
+            local[0], local[-2], local[-1] = local[1], local[-3], local[-3]
+            for node in range(_NODES):  # Catmull-Rom's cubic from each node to the next
+                before, left, right, after = local[node], local[node + 1], local[node + 2], local[node + 3]
+                pieces[0, node, 0], pieces[0, node, 1] = left, (right - before) / 2
+                pieces[0, node, 2] = before - 2.5 * left + 2 * right - after / 2
+                pieces[0, node, 3] = 1.5 * (left - right) + (after - before) / 2
+            for node in range(0, _NODES, WIDTH32):
+                here = load(local, node + 1)
+                y, reach = load(places, node) - here * here / (4 * width), here * (_QUADRATURE / width)
+                down, up = _between(pieces, y - reach, work), _between(pieces, y + reach, work)
+                slope = (up - down) / (4 * _QUADRATURE)
+                store(b, node, (fma(_between(pieces, y, work), 4.0, down + up) / 6.0) * (1.0 - slope))
+                store(c, node, slope)
+
+            # In float64, since the powers nearly cancel.
+            sums[:] = 0.0
             for node in range(_NODES):
-                k = width * places[node] - middle / 2
-                gain, w, slope, bend = _variances(splines, knots, move, stretches, stretch, k)
-                slope = min(slope, 2 * w / k) if k > 0 else max(slope, 2 * w / min(k, -1e-300))
-                floor = _LEAST_FORWARD_VARIANCE * w * span / stretches.middles[stretch]
-                local = _above(gain, floor) / _above(_density_factor(k, w, slope, bend), _LEAST_DENSITY)
-                vols[node + 1] = math.sqrt(min(local / span, _HIGHEST_VOL**2) * step)
-            vols[0], vols[-2], vols[-1] = vols[1], vols[-3], vols[-3]
-            row[:] = 0.0
-            for node in range(_NODES):
-                here = vols[node + 1]
-                y = places[node] - here * here / (4 * width)
-                reach = _QUADRATURE * here / width
-                down, up = _between(vols, y - reach), _between(vols, y + reach)
-                mean = (down + 4 * _between(vols, y) + up) / 6
-                c = (up - down) / (4 * _QUADRATURE)
-                b = mean * (1 - c)
                 for power in range(B_POWERS):
-                    row[power] += projection[node, power] * b
+                    sums[power] += projection[node, power] * b[node]
                 for power in range(B_POWERS, SCALE):
-                    row[power] += projection[node, power] * c
-            for power in range(SCALE):
-                table[term, stretch, power] = row[power]
-            table[term, stretch, SCALE], table[term, stretch, ORIGIN] = 1 / width, middle / (2 * width)
+                    sums[power] += projection[node, power] * c[node]
+            sums[SCALE], sums[ORIGIN] = 1 / width, variance / (2 * width)
+            for column in range(ROW):
+                table[term, stretch, column] = sums[column]
 
 
 @numba.njit(forceinline=True)
 def _variances(
-    splines: Floats, knots: Floats, moves: Floats, stretches: Stretches, stretch: int, k: float
-) -> tuple[float, float, float, float]:
-    """What the total variance at k gains over a stretch; then its mean there, with two derivatives in k."""
-    gain = w = slope = bend = 0.0
-    spans = splines.shape[1]
-    for entry in range(4):
-        start, end = stretches.weights[stretch, entry, 0], stretches.weights[stretch, entry, 1]
+    splines: Floats, moves: Floats, read: tuple[np.ndarray, Floats, Floats], k: Lanes, work: Floats
+) -> tuple[Lanes, Lanes, Lanes, Lanes]:
+    """What the total variance at k gains over a stretch; then its mean there, with two derivatives in k.
+
+    This is `VolSurface.vols` in lanes.
+    """
+    rows, scales, weights = read
+    gain = w = slope = bend = splat(np.float32(0))
+    for entry in range(len(rows)):
+        start, end, row, scale = weights[entry, 0], weights[entry, 1], rows[entry], scales[entry]
         if start == 0 and end == 0:
             continue
-        row, scale = stretches.rows[stretch, entry], stretches.scales[stretch, entry]
-        at, width, pace = (k + moves[row, 0]) * scale, knots[row, 0], spans / 2 / knots[row, 1]
-        root = math.sqrt(at * at + width * width)
-        place = math.copysign(math.log((abs(at) + root) / width), at) * pace + spans / 2
-        place = min(max(place, 0.0), spans)
-        span = min(int(place), spans - 1)
-        x, speed = place - span, pace / root * scale
-        b, c, d = splines[row, span, 1], splines[row, span, 2], splines[row, span, 3]
-        fitted = math.exp(splines[row, span, 0] + x * (b + x * (c + x * d)))
-        first = (b + x * (2 * c + 3 * d * x)) * speed
-        second = (2 * c + 6 * d * x) * speed * speed - first * at * scale / (root * root)
-        vol = fitted + moves[row, 1]
-        if vol < LOWEST_VOL:
-            vol, fitted = LOWEST_VOL, 0.0
-        gain += (end - start) * vol * vol
-        w += (end + start) / 2 * vol * vol
-        slope += (end + start) * vol * fitted * first
-        bend += (end + start) * fitted * (fitted * first * first + vol * (second + first * first))
+        at, width, pace = (k + moves[row, _OFFSET]) * scale, moves[row, _KNOT_WIDTH], moves[row, _PACE]
+        root = sqrt(fma(at, at, width * width))
+        far = log((maximum(at, 0.0 - at) + root) / width) * pace
+        x, a, b, c, d = _cubic(
+            splines, row, if_at_least(at, 0.0, far, 0.0 - far) + splines.shape[1] / 2, work
+        )
+        fitted, speed = exp(fma(fma(fma(d, x, c), x, b), x, a)), (pace * scale) / root
+        first = fma(fma(d * 3.0, x, c + c), x, b) * speed
+        second = fma(d * 6.0, x, c + c) * speed * speed - first * at * scale / (root * root)
+        vol = maximum(fitted + moves[row, _SHIFT], LOWEST_VOL)
+        fitted = if_at_least(LOWEST_VOL, vol, 0.0, fitted)
+        gain, w = fma(vol * vol, end - start, gain), fma(vol * vol, (end + start) / 2, w)
+        slope = fma(vol * fitted * first, end + start, slope)
+        bend = fma(fitted * fma(first * first, fitted + vol, vol * second), end + start, bend)
     return gain, w, slope, bend
 
 
 @numba.njit(forceinline=True)
-def _above(value: float, floor: float) -> float:
-    """`value` itself from twice the floor up, and smoothly down to the floor at zero."""
-    return value if value > 2 * floor else floor + max(value, 0.0) ** 2 / (4 * floor)
+def _cubic(splines: Floats, row: int, place: Lanes, work: Floats) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
+    """How far each lane is through its span of `splines[row, span, power]`, and that span's powers."""
+    last = splines.shape[1] - 1
+    store(work, (0, 0), minimum(maximum(place, 0.0), last + 1))
+    for lane in range(WIDTH32):
+        span = np.uint64(min(int(work[0, lane]), last))
+        work[0, lane] -= np.float32(span)
+        for power in range(4):
+            work[1 + power, lane] = splines[np.uint64(row), span, power]
+    return load(work, (0, 0)), load(work, (1, 0)), load(work, (2, 0)), load(work, (3, 0)), load(work, (4, 0))
 
 
 @numba.njit(forceinline=True)
-def _between(padded: Floats, y: float) -> float:
-    """Catmull-Rom's cubic through the values at the nodes."""
-    place = (min(max(y / math.sqrt(1 + y * y), -REACH), REACH) + REACH) * ((_NODES - 1) / (2 * REACH))
-    node = int(place)
-    x, before, left, right, after = (
-        place - node,
-        padded[node],
-        padded[node + 1],
-        padded[node + 2],
-        padded[node + 3],
-    )
-    cubic = 3 * (left - right) + after - before
-    return left + x / 2 * (right - before + x * (2 * before - 5 * left + 4 * right - after + x * cubic))
+def _between(pieces: Floats, y: Lanes, work: Floats) -> Lanes:
+    u = minimum(y / sqrt(fma(y, y, 1.0)), REACH)
+    x, a, b, c, d = _cubic(pieces, 0, (u + REACH) * ((_NODES - 1) / (2 * REACH)), work)
+    return fma(fma(fma(d, x, c), x, b), x, a)
+
+
+@numba.njit(forceinline=True)
+def _above(value: Lanes, floor: Lanes | float) -> Lanes:
+    """`value` itself from twice the floor up, and smoothly down to the floor at zero."""
+    positive = maximum(value, 0.0)
+    return if_at_least(value, floor + floor, value, positive * positive / (floor * 4.0) + floor)
