@@ -16,7 +16,7 @@ from market_data.types import Floats
 _WIDTH = 1.2  # of the knots' even part, in deviations
 _POINTS = 2 * COEFFICIENTS + 3  # where each expiry is held free of arbitrage: twice in each span
 _OUTLIER = 0.005  # a quote further off than this pulls no harder
-_SMOOTHING = 1e-9
+_SMOOTHING, _MOST_SMOOTHING = 1e-9, 5e-7
 _NOISE = 2e-4  # quotes that scatter by more than this are smoothed more
 _TENSION_INSIDE, _TENSION_BEYOND = 0.02, 6.0
 # Floors under the forward variance, as a share of the implied one, and under the density factor. Beyond
@@ -43,10 +43,12 @@ class _Penalty(NamedTuple):
 def fit_slices(expiries: Floats, k: Floats, quotes: Floats) -> Slices:
     """`k` and `quotes` are `[expiry, strike]`, and each expiry has a quote that is not NaN."""
     problem = _Problem(expiries, k, quotes)
-    state = problem.solve(problem.flat_start(), 500 * _SMOOTHING, 1e-2)
-    state = problem.solve(state, _SMOOTHING, 1e-3)
-    noise = 1.5 * np.median(abs(state.misses[problem.weights > problem.weights.max() / 10]))
-    state = problem.solve(state, _SMOOTHING * min(1 + (noise / _NOISE) ** 2, 400), 1e-5)
+    state = problem.solve(problem.flat_start(), _MOST_SMOOTHING, 1e-2)
+    # From above: a fit that follows every quote would show no scatter.
+    for tolerance in (1e-2, 1e-2, 1e-5):
+        scatter = 1.5 * np.median(abs(state.misses[problem.weights > problem.weights.max() / 10]))
+        state = problem.solve(state, min(_SMOOTHING * (1 + (scatter / _NOISE) ** 2.5), _MOST_SMOOTHING), tolerance)
+        problem.distrust(state.misses)
     return Slices.of(problem.knots, state.coefficients)
 
 
@@ -70,7 +72,7 @@ class _Problem:
         # Far from the money a price says little about its vol.
         distance = k / (self.quotes * np.sqrt(expiries)[:, None])
         weights = quoted * (0.02 + 1 / (1 + (distance / 3) ** 4))
-        self.weights = weights * np.minimum(1, 25 / weights.sum(axis=1, keepdims=True))
+        self.weights = self.trust = weights * np.minimum(1, 25 / weights.sum(axis=1, keepdims=True))
 
         places = self.knots.ends[:, None] * np.linspace(-1, 1, _POINTS)
         self.k = widths * np.sinh(places)
@@ -97,6 +99,10 @@ class _Problem:
         state = self.state(np.log(variances / self.expiries)[:, None] / 2 * np.ones(COEFFICIENTS))
         assert state is not None
         return state
+
+    def distrust(self, misses: Floats) -> None:
+        """A quote that cannot be met would still dent the surface, and the local vol far more."""
+        self.weights = self.trust * (0.02 + 1 / (1 + (misses / (2 * _OUTLIER)) ** 4))
 
     def state(self, coefficients: Floats) -> _State | None:
         """None where there is an arbitrage."""
