@@ -1,8 +1,8 @@
 """Dupire's local vol, as the coefficients of a step of second weak order.
 
-With x the log of level over forward, a step is `x += a + b Z + c (Z^2 - 1)`. `b` is the local deviation
-averaged over where the step may go, `c` comes from its slope, and `a` keeps the forward exact. For each
-stretch of time, `b` and `c` are polynomials in `u = y / sqrt(1 + y^2)`, where y is x in units of its spread.
+With x the log of level over forward, a step is `x += a + b Z + c (Z^2 - 1)`. `a` keeps the forward exact,
+and `b` and `c` give the step its mean and its skew. For each stretch of time they are polynomials in
+`u = y / sqrt(1 + y^2)`, where y is x in units of its spread.
 A polynomial needs no table look-up in the vector lanes, and is smooth in the spot and the vol shift.
 """
 
@@ -41,7 +41,8 @@ _NODES = 4 * WIDTH32
 _GRID = np.linspace(-REACH, REACH, _NODES)
 # A scenario can leave a wing with an arbitrage. Its local vol is then held within these.
 _LEAST_DENSITY, _LEAST_FORWARD_VARIANCE, _HIGHEST_VOL = 0.012, 0.002, 5.0
-_QUADRATURE = math.sqrt(1.5)  # Gauss-Hermite's outer nodes, half a step on
+_IMPLICIT = 1 - math.sqrt(0.5)  # second order, and exact in the limit of a long step
+LARGEST_BEND = 0.2  # of c: the step's exponential has a mean only below a half
 _OFFSET, _SHIFT, _KNOT_WIDTH, _PACE = range(4)
 
 
@@ -103,8 +104,8 @@ def _tabulate(
     spans, middles, steps, rows, scales, weights = stretches
     places = (_GRID / np.sqrt(1 - _GRID**2)).astype(np.float32)
     work, sums = np.empty((5, WIDTH32), dtype=np.float32), np.empty(ROW)
-    local, pieces = np.empty(_NODES + 3, dtype=np.float32), np.empty((1, _NODES, 4), dtype=np.float32)
-    b, c = np.empty(_NODES, dtype=np.float32), np.empty(_NODES, dtype=np.float32)
+    local, solving = np.empty(_NODES, dtype=np.float32), np.empty((5, _NODES))
+    b, c = np.empty(_NODES), np.empty(_NODES)
     for term in range(len(table)):
         move = moves[term]
         for stretch in range(len(spans)):
@@ -118,21 +119,8 @@ def _tabulate(
                 lean = maximum(1.0 - k * slope / (w + w), 0.0)
                 density = lean * lean - slope * slope * (0.25 / w + 1 / 16) + bend * 0.5
                 rate = _above(gain, w * (_LEAST_FORWARD_VARIANCE * share)) / _above(density, _LEAST_DENSITY)
-                store(local, node + 1, sqrt(minimum(rate / spans[stretch], _HIGHEST_VOL**2) * steps[stretch]))
-
-            local[0], local[-2], local[-1] = local[1], local[-3], local[-3]
-            for node in range(_NODES):  # Catmull-Rom's cubic from each node to the next
-                before, left, right, after = local[node], local[node + 1], local[node + 2], local[node + 3]
-                pieces[0, node, 0], pieces[0, node, 1] = left, (right - before) / 2
-                pieces[0, node, 2] = before - 2.5 * left + 2 * right - after / 2
-                pieces[0, node, 3] = 1.5 * (left - right) + (after - before) / 2
-            for node in range(0, _NODES, WIDTH32):
-                here = load(local, node + 1)
-                y, reach = load(places, node) - here * here / (4 * width), here * (_QUADRATURE / width)
-                down, up = _between(pieces, y - reach, work), _between(pieces, y + reach, work)
-                slope = (up - down) / (4 * _QUADRATURE)
-                store(b, node, (fma(_between(pieces, y, work), 4.0, down + up) / 6.0) * (1.0 - slope))
-                store(c, node, slope)
+                store(local, node, minimum(rate / spans[stretch], _HIGHEST_VOL**2) * steps[stretch])
+            _match_moments(local, places, width, solving, b, c)
 
             # In float64, since the powers nearly cancel.
             sums[:] = 0.0
@@ -191,10 +179,41 @@ def _cubic(splines: Floats, row: int, place: Lanes, work: Floats) -> tuple[Lanes
 
 
 @numba.njit(forceinline=True)
-def _between(pieces: Floats, y: Lanes, work: Floats) -> Lanes:
-    u = minimum(y / sqrt(fma(y, y, 1.0)), REACH)
-    x, a, b, c, d = _cubic(pieces, 0, (u + REACH) * ((_NODES - 1) / (2 * REACH)), work)
-    return fma(fma(fma(d, x, c), x, b), x, a)
+def _match_moments(local: Floats, places: Floats, width: float, work: Floats, b: Floats, c: Floats) -> None:
+    """From `local`, the local variance times the step, to the b and c with the step's true mean and skew.
+
+    The variance that a path gathers is `(exp(L) - 1) / L` of the local one, where L is the diffusion's
+    generator over a step. Two implicit solves give that, even across a narrow peak of local vol. The mean
+    is minus half of it, and the skew comes from its slope.
+    """
+    lower, upper, pivots, once, twice = work[0], work[1], work[2], work[3], work[4]
+    lower[0], upper[0], pivots[0], lower[-1], upper[-1], pivots[-1] = 0.0, 0.0, 1.0, 0.0, 0.0, 1.0
+    for node in range(1, _NODES - 1):
+        left, right = width * (places[node] - places[node - 1]), width * (places[node + 1] - places[node])
+        spread = _IMPLICIT * local[node] / (left + right)
+        lower[node], upper[node] = spread * (1 / left + 0.5), spread * max(1 / right - 0.5, 0.0)
+    for node in range(1, _NODES - 1):
+        pivots[node] = 1 / (1 + upper[node] + lower[node] * (1 - upper[node - 1] * pivots[node - 1]))
+    _solve(lower, upper, pivots, local, once)
+    _solve(lower, upper, pivots, once, twice)
+    for node in range(_NODES):
+        once[node] = _IMPLICIT * once[node] + (1 - _IMPLICIT) * twice[node]
+    for node in range(_NODES):
+        before, after = max(node - 1, 0), min(node + 1, _NODES - 1)
+        bend = (once[after] - once[before]) / (4 * width * (places[after] - places[before]))
+        limit = min(LARGEST_BEND, 0.5 * math.sqrt(once[node]))
+        c[node] = bend = min(max(bend, -limit), limit)
+        b[node] = math.sqrt((once[node] - bend * bend * (2 + 8 / 3 * bend)) * (1 - 2 * bend))
+
+
+@numba.njit(forceinline=True)
+def _solve(lower: Floats, upper: Floats, pivots: Floats, given: Floats, found: Floats) -> None:
+    """Thomas's algorithm, for off-diagonals of `-lower` and `-upper`."""
+    value = 0.0
+    for node in range(_NODES):
+        found[node] = value = given[node] * pivots[node] + lower[node] * pivots[node] * value
+    for node in range(_NODES - 2, -1, -1):
+        found[node] = value = found[node] + upper[node] * pivots[node] * value
 
 
 @numba.njit(forceinline=True)

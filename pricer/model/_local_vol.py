@@ -10,7 +10,16 @@ from market_data.curves import total_variance, vol_knots, vol_of
 from market_data.types import Floats
 from market_data.vol_surface import VolSurface
 from pricer.model._carry import Carry
-from pricer.model._local_steps import B_POWERS, ORIGIN, REACH, ROW, SCALE, Stretches, step_coefficients
+from pricer.model._local_steps import (
+    B_POWERS,
+    LARGEST_BEND,
+    ORIGIN,
+    REACH,
+    ROW,
+    SCALE,
+    Stretches,
+    step_coefficients,
+)
 from pricer.model._rows import DEVIATION, LEVEL, fill_rows, new_path
 from pricer.model.draws import Draws
 from pricer.model.timeline import SAME_TIME, Integers, Rows, Timeline
@@ -18,7 +27,6 @@ from pricer.runtime.lanes import TILE, WIDTH32, Lanes, fma, load, maximum, minim
 from pricer.runtime.threads import kernel
 
 _STRETCH_GROWTH, _LONGEST_STRETCH = 0.3, 0.3  # of the time before it, and in years
-_LARGEST_BEND = 0.2  # of c: the step's exponential has a mean only below a half
 # A step's bridge takes the vol of its low, not of its middle. This much of c gets the mean low right.
 _DIP = 0.94
 
@@ -155,7 +163,7 @@ def _walk(draws: Draws, rows: Rows, steps: _Steps, bends: Floats, logs: Floats) 
                             square = u * u
                             b = maximum(_polynomial(table, stretch, 0, B_POWERS, u, square) * scale, 0.0)
                             c = _polynomial(table, stretch, B_POWERS, SCALE, u, square) * (scale * scale)
-                            c = minimum(maximum(c, -_LARGEST_BEND), _LARGEST_BEND)
+                            c = minimum(maximum(c, -LARGEST_BEND), LARGEST_BEND)
                         # The log of the mean of exp(b z + c (z^2 - 1)), as a series in c.
                         growth = fma(fma(fma(fma(c, 8.0, 4.0), c, 2.0), c, 1.0), c, 0.5) * (b * b)
                         growth = fma(fma(fma(c, 2.0, 4 / 3), c, 1.0), c * c, growth)
