@@ -1,6 +1,5 @@
 """Contract terms and their payoffs, in plain NumPy."""
 
-from products import _released  # noqa: F401
 from products.asian import AsianBasketCall, AsianBasketPut
 from products.barrier import WorstOfBarrierPut, WorstOfDigital
 from products.custom import CustomPayoff
