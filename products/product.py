@@ -105,7 +105,8 @@ class Product:
 
 def with_terms(product: P, **changes: object) -> P:
     """`dataclasses.replace` without a user's own `__post_init__`, which may convert a field again."""
-    changed = unchecked(product, **changes, _as_given=None)
+    changed = unchecked(product, **changes)
+    vars(changed).pop("_as_given", None)
     Product.__post_init__(changed)
     return changed
 

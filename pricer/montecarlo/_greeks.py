@@ -73,7 +73,9 @@ def greeks(
         return function.like(near).piece_at(trade.spots).replicates(trade.spots[None])[:, 0]
 
     def slope(moved: Callable[[float], Market], step: float) -> Floats:
-        return _derivative(lambda shift: value_of(Trade(product, moved(shift))), spot.value, step)
+        return _derivative(
+            lambda shift: value_of(trade.within(moved(shift), same_rule=True)), spot.value, step
+        )
 
     vega = _vega(over(*(VOL_PREFIX + asset for asset in product.assets)).piece_at(trade.spots), bumps.vol)
     report_progress("Greeks", 2, 5)

@@ -12,7 +12,7 @@ from pricer.model.draws import Chunks, Draws, Sampling, Source
 from pricer.model.terms import Listed, Terms, states_of, terms_for, terms_over, walk_at
 from pricer.model.timeline import Integers
 from pricer.montecarlo._trade import Trade
-from pricer.payoffs import NumpyPayoff, Payoff, Points, Prepared, RainbowPayoff, Table, payoff_of
+from pricer.payoffs import Payoff, Points, Prepared, RainbowPayoff, Table, exact_payoff_of, payoff_of
 
 _HALF_NUMBERS = 2**20
 _DIRECT_TERMS = 8  # points that share a walk where each is simulated apart
@@ -94,7 +94,7 @@ class Sheet:
     def exact(self, side: Side) -> Floats:
         """`[n]`, in float64, where `is_still`."""
         trade = self.trade
-        payoff = NumpyPayoff(trade.contract, trade.outlook)
+        payoff = exact_payoff_of(trade.contract, trade.outlook)
         growth = np.exp(trade.model.carry.still_path(trade.timeline, side.spots))
         return payoff.sums_of(growth[:, None, :, :, None], side.spots / trade.units) + payoff.constant
 

@@ -112,11 +112,12 @@ class Simulated(Valuation):
 
     @property
     def floors(self) -> Floats:
-        edges = self.sheet.payoff.edges if self._piece is None else np.zeros(0)
+        payoff = self.sheet.payoff
+        edges = payoff.edges if self._piece is None and payoff.has_floors else np.zeros(0)
         return np.outer(edges * ON_BARRIER, self.trade.units)
 
     def piece(self, index: int) -> "Simulated":
-        if not len(self.floors):
+        if self._piece is not None or not len(self.sheet.payoff.edges):
             return self
         piece: Simulated = copy.copy(self)
         piece._piece = index
@@ -223,6 +224,9 @@ class Simulated(Valuation):
         return Side(assets, points[:, spots], shifts)
 
     def _pieces(self, side: Side) -> Integers:
+        payoff = self.sheet.payoff
+        if self._piece is None and len(payoff.edges) and not payoff.has_floors:
+            return payoff.pieces(side.spots / self.trade.units)
         pieces = np.full(len(side.spots), self._piece or 0)
         for floor in self.floors:
             pieces += (side.spots < floor[side.assets]).any(axis=1)
@@ -258,7 +262,7 @@ class Simulated(Valuation):
             {self.axes[k]: shift for k, shift in zip(self._factors, key, strict=True)}
         )
         drawing = self.sheet.drawing._replace(anchor=trade.correlation)
-        sheet = Sheet(Trade(self.product, market, trade.elapsed, trade.every_close), drawing)
+        sheet = Sheet(trade.within(market), drawing)
         if keep:
             self._sheets[key] = sheet
         return sheet

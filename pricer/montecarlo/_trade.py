@@ -1,6 +1,7 @@
 """A product in one market: its past, its ageing and its calendar, as a contract and a timeline."""
 
 import datetime as dt
+from collections.abc import Callable
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,11 +14,13 @@ from market_data.curves import discount, exchange_rate
 from market_data.types import Floats, Time
 from pricer.model import model_of
 from pricer.model.timeline import Closes, Timeline, Window, even_closes
-from pricer.payoffs import Contract, NumpyPayoff, Outlook, Watch, payoff_of, watches_of
+from pricer.montecarlo._call_rule import call_rule
+from pricer.payoffs import Contract, Outlook, exact_payoff_of, note_of, payoff_of, readings_of
 from products import Product, terms
 from products.life import remaining
 
 _NOW = 1e-9  # a date this close to `elapsed` differs from it by rounding alone
+_TO_A_CLOSE = 0.75 / terms.DAYS_A_YEAR  # after this long, a period that began at a close has seen the next
 _EX_DIVIDEND = 1e-4  # years over which a spot drops, under a continuous watch
 
 
@@ -40,7 +43,17 @@ class Trade:
         except InputError as error:
             raise InputError(f"{terms.label(product)}: {error}") from None
         self.spots = self.model.carry.spots
-        self.contract, self._watches = self._split()
+        self.contract = self._split()
+        self.rule_from: Callable[[], Floats] | None = (
+            None  # the call rule of the trade that it was moved from
+        )
+        self.keeps_rule = False
+
+    def within(self, market: Market, *, same_rule: bool = False) -> "Trade":
+        """This trade in a moved market. A difference needs the `same_rule` for an issuer's call."""
+        other = Trade(self.product, market, self.elapsed, self.every_close)
+        other.rule_from, other.keeps_rule = self.contract.call_rule, same_rule
+        return other
 
     def nearer(self, years: float, timeline: Timeline) -> "Trade":
         """This trade slightly aged, or made younger, on steps chosen by the caller."""
@@ -67,10 +80,10 @@ class Trade:
     def timeline(self) -> Timeline:
         windows = [
             Window(float(self._to_go(start)), float(self._to_go(end)), daily, from_start)
-            for start, end, daily, from_start in self._watches
+            for start, end, daily, from_start, _ in self.contract.watches
         ]
         knots, ex_dates = self.model.knots, self.model.carry.ex_dates
-        if any(not watch.daily for watch in self._watches):
+        if any(not watch.daily for watch in self.contract.watches):
             knots = np.concatenate([knots, ex_dates, ex_dates - _EX_DIVIDEND])
         closes = self._closes([window for window in windows if window.daily])
         return Timeline.build(
@@ -83,30 +96,53 @@ class Trade:
             self.model.step_growth,
         )
 
-    def _split(self) -> tuple[Contract, list[Watch]]:
+    def _split(self) -> Contract:
         rest, receivables = remaining(self.product, self.market.as_of)
-        years = _years(terms.dates(rest)) if rest else np.zeros(1)
-        watches = watches_of(rest) if rest else []
-        starts = np.array([watch.start for watch in watches], dtype=float)
+        note = note_of(rest)
+        times, watches = readings_of(note or rest, self._closes_to) if rest else (np.zeros(1), [])
+        paid = times if note or not rest else _years(terms.payment_dates(rest))
+        starts, ends, closed = (np.array([watch[k] for watch in watches], dtype=float) for k in (0, 1, 3))
         ages = abs(self.elapsed) > _NOW
+        has_begun = np.where(closed, self._to_go(starts) == 0, self.elapsed - starts > _TO_A_CLOSE)
         contract = Contract(
             product=self.product,
             rest=rest,
-            dates=self._to_go(years),
-            discounts=self._discount(_years(terms.payment_dates(rest)) if rest else [0.0]),
+            note=note,
+            call_rule=lambda: self._call_rule,
+            times=times,
+            dates=self._to_go(times),
+            discounts=self._discount(paid),
             discount=self._discount,
             receivable=float(sum(amount * self._discount(paid)[0] for paid, amount in receivables)),
             today=self.spots / self.units,
-            settled=int((years <= _NOW).sum()) if ages else 0,
+            settled=int((times <= _NOW).sum()) if ages else 0,
+            watches=tuple(watches),
             watch_starts=self._to_go(starts),
-            saw_today=(starts <= _NOW) & ages,
+            watching=has_begun & ((ends > _NOW) | (not ages)),
+            saw_today=(starts <= _NOW) & (closed > 0) & ages,
         )
-        if rest is None or contract.settled < len(years):
-            return contract, watches
+        if rest is None or contract.settled < len(times):
+            return contract
         still = np.ones((1, 1, contract.rows, len(self.spots), 1))
-        paid = NumpyPayoff(contract, _still(contract)).sums_of(still, contract.today[None])[0]
-        unwatched = replace(contract, watch_starts=starts[:0], saw_today=contract.saw_today[:0])
-        return replace(unwatched, rest=None, receivable=contract.receivable + paid), []
+        value = (
+            contract.receivable
+            + exact_payoff_of(contract, _still(contract)).sums_of(still, contract.today[None])[0]
+        )
+        none = contract.watching[:0]
+        unwatched = replace(contract, watches=(), watch_starts=starts[:0], watching=none, saw_today=none)
+        return replace(unwatched, rest=None, note=None, receivable=value)
+
+    @cached_property
+    def _call_rule(self) -> Floats:
+        if self.rule_from and self.keeps_rule:
+            return self.rule_from()
+        rule = call_rule(Trade(self.product, self.market))
+        if self.rule_from is None or self.contract.note is None or self.contract.note.call is None:
+            return rule
+        # The calls that a point decides must have the same edges in each of its markets.
+        dates = _years(tuple(self.contract.note.call.dates))
+        now = int((self._to_go(dates[dates >= 0]) == 0).sum())
+        return np.concatenate([self.rule_from()[:now], rule[now:]]) if now else rule
 
     def _to_go(self, times: ArrayLike) -> Floats:
         """A negative `elapsed`, for theta's central difference, leaves what is fixed today fixed."""
@@ -118,12 +154,23 @@ class Trade:
 
     def _closes(self, windows: list[Window]) -> Closes:
         """A dated trade's are its assets' trading days. A trade in years has no calendar."""
-        as_of, assets = self.market.as_of, self.market.assets
+        assets = len(self.spots)
         if not windows:
-            return Closes(np.zeros(0), np.zeros((0, len(assets)), dtype=bool))
+            return Closes(np.zeros(0), np.zeros((0, assets), dtype=bool))
+        dated = self._trading_days(max(watch.end for watch in self.contract.watches))
+        if dated is None:
+            return even_closes(np.append(self.dates, [window[:2] for window in windows]), assets)
+        return Closes(self._to_go(dated.times), dated.traded)
+
+    def _closes_to(self, times: Floats) -> Floats:
+        """In years from as_of, up to the last of `times`."""
+        dated = self._trading_days(times.max())
+        return np.append(0.0, even_closes(times, 1).times) if dated is None else dated.times
+
+    def _trading_days(self, last: float) -> Closes | None:
+        as_of, assets = self.market.as_of, self.market.assets
         if as_of is None or not isinstance(terms.dates(self.product)[-1], dt.date):
-            return even_closes(np.append(self.dates, [window[:2] for window in windows]), len(assets))
-        last = max(watch.end for watch in self._watches)
+            return None
         end = as_of + dt.timedelta(days=round(last * terms.DAYS_A_YEAR))
         calendars = [self.market.calendars.get(asset) for asset in assets]
         days = {
@@ -134,7 +181,7 @@ class Trade:
         for column, code in enumerate(calendars):
             traded[days[code], column] = True
         open_days = np.flatnonzero(traded.any(axis=1))
-        return Closes(self._to_go(open_days / terms.DAYS_A_YEAR), traded[open_days])
+        return Closes(open_days / terms.DAYS_A_YEAR, traded[open_days])
 
 
 def decided_today(product: Product, market: Market, elapsed: float) -> list[float] | None:

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from market_data.types import Floats
-from products import Product
+from products import Note, Product
 
 
 class Watch(NamedTuple):
@@ -18,6 +18,7 @@ class Watch(NamedTuple):
     end: float
     daily: bool
     from_start: bool = True  # whether a close on `start` counts
+    coupon: tuple[int, int] | None = None  # the leg and the date that it decides; None for a knock-in
 
 
 class Outlook(NamedTuple):
@@ -39,23 +40,25 @@ class Contract:
 
     product: Product  # as it was booked
     rest: Product | None  # the same on its dates from as_of on, in years; None once all is fixed
-    dates: Floats  # years to go
+    note: Note | None  # `rest` in blocks, if the notes' kernels serve it
+    call_rule: Callable[[], Floats]  # for an issuer's call: see `fit_call_rule`
+    times: Floats  # years from as_of
+    dates: Floats  # the same, as years to go
     discounts: Floats  # to each date's payment
     discount: Callable[[ArrayLike], Floats]  # to any payment times of `rest`
     receivable: float  # the value of what is already fixed, per unit of notional
     today: Floats  # [asset]: the levels on as_of
     settled: int
+    watches: tuple[Watch, ...]
     watch_starts: Floats  # years to go
+    watching: NDArray[
+        np.bool_
+    ]  # [watch]: whether a point's levels count in it. A table's lows leave them out
     saw_today: NDArray[np.bool_]  # [watch]: whether today's levels count in it, beside a point's
 
     @property
     def fixed(self) -> int:
         return int((self.dates == 0).sum())
-
-    @property
-    def watching(self) -> NDArray[np.bool_]:
-        """`[watch]`: whether a point's own levels count in it. A table's lows leave them out."""
-        return self.watch_starts == 0
 
     @property
     def rows(self) -> int:

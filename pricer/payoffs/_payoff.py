@@ -22,13 +22,12 @@ class Payoff:
     never_negative = False
     splits = False  # whether `half` and `block_sums` exist
     is_smoothed = False  # whether it reads a table's factor
+    has_floors = True  # whether `edges` are of the worst level, and so floors for each asset
     watched_level = 0.0  # the highest barrier on the worst level that is being watched and still matters
 
     def __init__(self, contract: Contract, outlook: Outlook) -> None:
         self.contract, self.outlook = contract, outlook
-        self.edges: Floats = np.zeros(
-            0
-        )  # the worst levels of a point at which the price jumps, highest first
+        self.edges: Floats = np.zeros(0)  # the measures of a point at which the price jumps, highest first
 
     def cost(self, terms: int) -> float:
         """Rough seconds per path and point."""
@@ -47,8 +46,12 @@ class Payoff:
         """The times at which the payoff has a kink or a jump that today's spots may well reach."""
         return self.contract.dates
 
+    def pieces(self, levels: Floats) -> np.ndarray:
+        """`[point]`: how many edges each lies below. Asked only of a payoff without floors."""
+        raise NotImplementedError
+
     def frozen(self, piece: int) -> "Payoff":
-        """This payoff with a point's worst level taken to be below the first `piece` edges, and no others."""
+        """This payoff with a point's measure taken to be below the first `piece` edges, and no others."""
         return self
 
     def known(self, points: Points) -> Floats:

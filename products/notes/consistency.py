@@ -17,14 +17,17 @@ if TYPE_CHECKING:
     from products.notes.note import Note
 
 _HIGHEST = 10.0  # of a level or a repayment: more is a percent or a price
-_HIGHEST_YIELD = 0.3
+_HIGHEST_YIELD = 0.4
 _WEIGHTS_SLACK = 0.02  # three times 0.33
 
 
-def could_be_percent(amount: float, first: Time | None, last: Time) -> bool:
+def could_be_percent(amount: float, start: Time | None, dates: Sequence[Time]) -> bool:
     """Whether a coupon of 1 or more is too much for the time that it is earned in."""
+    first, last = dates[0] if start is None else start, dates[-1]
     if isinstance(last, dt.date):
         life = (last - first).days / DAYS_A_YEAR if isinstance(first, dt.date) else 0.0
+        if start is None and len(dates) > 1:  # it began a period before its first date
+            life *= len(dates) / (len(dates) - 1)
     else:
         life = last - (min(first, 0.0) if isinstance(first, float) else 0.0)
     return amount >= 1 and amount > _HIGHEST_YIELD * life
@@ -76,10 +79,9 @@ def _times(note: "Note") -> Iterator[tuple[str, str, Sequence[Time]]]:
 def check_note(note: "Note") -> None:
     _check_measure(note)
     _check_knock_in(note)
-    first = note.observations[0] if note.start is None else note.start
     for leg in note.coupons:
         amounts = per_date(leg.amount, 1)
-        if amounts.min() < 0 or could_be_percent(amounts.max(), first, leg.dates[-1]):
+        if amounts.min() < 0 or could_be_percent(amounts.max(), note.start, leg.dates):
             wrong = amounts.min() if amounts.min() < 0 else amounts.max()
             refuse(
                 note, "coupons", f"has the amount {wrong:g}, but it is a fraction of notional: 0.02 for 2%"

@@ -7,7 +7,7 @@ from products.fields import unchecked
 from products.life import SEASON_IT, Remaining, check_not_for_today, is_paid_off, without_past
 from products.notes.blocks import Autocall, Coupon, Scheduled, paid_on
 from products.notes.note import Note
-from products.notes.periods import by_leg, coupon_periods, knock_in_window, watched_from
+from products.notes.periods import by_leg, coupon_periods, knock_in_window
 from products.notes.shorthand import Autocallable, WorstOfNote, in_blocks
 from products.notes.walk import last_amounts, redemption
 from products.terms import DAYS_A_YEAR, at_or_above, per_date, refuse, seasoned_on, years
@@ -59,14 +59,7 @@ def _split(note: Note) -> Remaining:
     _check_days(note)
     _check_fixings(note)
     rest = unchecked(note, unpaid_coupons=None, unpaid_amounts=None, unpaid_dates=None)
-    if note.initial_dates and years(note.initial_dates[-1]) < 0:
-        rest = unchecked(rest, **once_fixed(note), initial_levels=note.initial_fixings)
     return Remaining(rest, due)
-
-
-def once_fixed(note: Note) -> dict[str, object]:
-    """The fields that change when the last initial date has passed, but for `initial_levels`."""
-    return {"start": watched_from(note), "initial_dates": None, "initial": "average", "initial_fixings": None}
 
 
 def past_dates(block: Scheduled, until: float = 0.0) -> int:
@@ -115,6 +108,9 @@ def _check_days(note: Note) -> None:
 
 def _check_fixings(note: Note) -> None:
     past = sum(years(time) < 0 for time in note.initial_dates or ())
+    if past and past == len(note.initial_dates or ()):
+        cause = "all lie before as_of. Give initial_levels in their place, or call seasoned(history, as_of)"
+        refuse(note, "initial_dates", cause)
     if past and note.initial_fixings is None:
         refuse(note, "initial_fixings", f"is missing: an initial date is before as_of. {SEASON_IT}")
     if note.initial_fixings is not None and not past:

@@ -12,9 +12,9 @@ from products.events import events
 from products.fields import is_ours, retimed, unchecked
 from products.life import Payment, check_not_for_today, paid_by, remaining
 from products.notes.blocks import Autocall, IssuerCall, paid_on
-from products.notes.live import coupons_due, once_fixed, past_dates
+from products.notes.live import coupons_due, past_dates
 from products.notes.note import Note
-from products.notes.periods import by_leg, coupon_periods, knock_in_window, schedules
+from products.notes.periods import by_leg, coupon_periods, knock_in_window, schedules, watched_from
 from products.notes.shorthand import WorstOfNote, in_blocks
 from products.notes.walk import Flags, Flow, Walk, initial_levels
 from products.product import state_from
@@ -170,7 +170,8 @@ class _Replay:
             return {}
         fixings = initial_levels(self._note, self._levels[:, np.isin(self._times, dates)])[0]
         if dates[-1] < self._now:
-            return once_fixed(self._given) | {"initial_levels": fixings}
+            gone: State = {"initial_dates": None, "initial": "average", "initial_fixings": None}
+            return gone | {"initial_levels": fixings, "start": watched_from(self._given)}
         return {"initial_fixings": fixings}
 
     def _each(self, counts: list[int]) -> object:

@@ -106,12 +106,8 @@ class Autocallable(WorstOfNote):
             check_level(self, name)
         if self.coupon_barrier is None and self.coupon:
             refuse(self, "coupon_barrier", "is missing: write 0 for a coupon that is always paid")
-        first = self.observations[0] if self.start is None else self.start
-        all_coupons = self.coupon * (len(self.observations) + (self.missed_coupons or 0))
-        too_much = could_be_percent(self.survival_coupon, first, self.observations[-1])
-        self._check_coupon(
-            "survival_coupon", could_be_percent=too_much and self.survival_coupon > 1.25 * all_coupons
-        )
+        too_much = could_be_percent(self.survival_coupon, self.start, self.observations)
+        self._check_coupon("survival_coupon", could_be_percent=too_much)
         if self.missed_coupons and not self.memory:
             refuse(self, "missed_coupons", f"is {self.missed_coupons}, but without memory none is owed")
 
