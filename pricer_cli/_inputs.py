@@ -16,7 +16,8 @@ from market_data.files.scenarios import read_points
 from market_data.files.tables import ReadOptions
 from pricer_cli._options import Kind, Span
 from products import Product, read_book
-from products.product import Remaining
+from products.life import Remaining, remaining
+from products.terms import dates
 
 
 @dataclass(frozen=True)
@@ -88,8 +89,8 @@ def warn_of_ended(book: Mapping[str, Product], market: Market) -> None:
     ended = []
     for name, product in book.items():
         with suppress(InputError):  # pricing names such a trade, with its fault
-            if product._remaining(market.as_of) == Remaining(None):
-                ended.append(f"{name!r} (last date {product._dates[-1]})")
+            if remaining(product, market.as_of) == Remaining(None):
+                ended.append(f"{name!r} (last date {dates(product)[-1]})")
     if ended:
         warn(f"matured, called or knocked out before today, and so worth 0: {listing(ended, 16)}")
 

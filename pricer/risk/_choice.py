@@ -10,6 +10,7 @@ from pricer.compression import DEFAULT_BUDGET, ToleranceError, compress
 from pricer.risk._trade import MOST_PATHS, Estimate, Trade
 from pricer.risk._valuer import Valuer, outside
 from pricer.surface import Surface, parts_of, with_parts
+from products.life import remaining
 
 PATHS_KEY = "monte_carlo_paths"  # in a surface's metadata: saves a cached run the search for them
 
@@ -59,7 +60,7 @@ def better_valuer(missed: Valuer, sample: np.ndarray, count: int, method: str, m
 def _why_exact(trade: Trade) -> str:
     if trade.product.notional == 0:
         return "exact: the notional is zero"
-    if trade.product._remaining(trade.market.as_of)[0] is None:
+    if remaining(trade.product, trade.market.as_of).product is None:
         return "exact: the trade has ended"
     return "exact: nothing random is left"
 

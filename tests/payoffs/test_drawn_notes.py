@@ -88,7 +88,12 @@ def test_integrating_the_jumps_out_keeps_each_notes_value():
         seasoned, market = note.seasoned(closes, as_of), market_on(closes, as_of, 0.3)
         smooth = valuation(seasoned, market, paths=4096, smooth=True)
         if smooth.is_smoothed:
-            found, plain = smooth.estimate(smooth.today[None]), pricer.price(seasoned, market, paths=2**14, seed=1)
-            assert found.value[0] == pytest.approx(plain.value, abs=4.5 * np.hypot(found.stderr[0], plain.stderr) + 1e-5)
+            found, plain = (
+                smooth.estimate(smooth.today[None]),
+                pricer.price(seasoned, market, paths=2**14, seed=1),
+            )
+            assert found.value[0] == pytest.approx(
+                plain.value, abs=4.5 * np.hypot(found.stderr[0], plain.stderr) + 1e-5
+            )
             measures.append(note.measure if isinstance(note.measure, str) else "basket")
     assert set(measures) == {"worst", "best", "basket"}
