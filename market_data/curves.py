@@ -126,16 +126,34 @@ def implied_variance(
     return variances + np.zeros(np.broadcast(levels, rate_shifts).shape)
 
 
+def vol_expiries(market: Market, asset: str) -> Floats:
+    """The years at which the asset's vols are quoted: none for one flat vol."""
+    vol = vol_of(market, asset)
+    if isinstance(vol, VolSurface):
+        return vol.expiries
+    return np.array(list(vol) if isinstance(vol, Mapping) else [], dtype=float)
+
+
 def vol_knots(market: Market) -> Floats:
     """The sorted times at which some asset's forward vol may change."""
-    knots: set[float] = set()
-    for asset in market.assets:
-        vol = vol_of(market, asset)
-        if isinstance(vol, VolSurface):
-            knots.update(vol.expiries.tolist())
-        elif isinstance(vol, Mapping) and len(vol) > 1:
-            knots.update(vol)
-    return np.array(sorted(knots), dtype=float)
+    bending = [asset for asset, quote in market.vols.items() if _bends(quote)]
+    return np.unique(np.concatenate([np.zeros(0), *(vol_expiries(market, asset) for asset in bending)]))
+
+
+def shift_expiry(market: Market, asset: str, row: int, shift: float) -> Market:
+    """With the quotes at one of `vol_expiries` shifted; with a flat vol, that vol."""
+    quote, shifts = market.vols[asset], shift * (np.arange(len(vol_expiries(market, asset))) == row)
+    if isinstance(quote, FittedSmile):
+        quote = quote.moved(quote.surface.forwards, shifts)
+    elif isinstance(quote, Mapping):
+        quote = {tenor: vol + by for (tenor, vol), by in zip(quote.items(), shifts.tolist(), strict=True)}
+    elif not isinstance(quote, Smile):
+        quote += shift
+    return market.replace(vols={**market.vols, asset: quote})
+
+
+def _bends(quote: Curve | Smile) -> bool:
+    return isinstance(quote, Smile) or (isinstance(quote, Mapping) and len(quote) > 1)
 
 
 def _foreign(market: Market, currency: str | None) -> Currency | None:

@@ -24,15 +24,20 @@ class FittedSmile(Smile):
 
     __slots__ = ("surface", "years")
 
-    def __init__(self, quotes: Smile, years: Floats, surface: VolSurface, shift: float = 0.0) -> None:
+    def __init__(
+        self, quotes: Smile, years: Floats, surface: VolSurface, shift: Floats | float = 0.0
+    ) -> None:
         self._expiries, self._levels, self._vols = quotes.expiries, levels_of(quotes), quotes.vols + shift
         self._by_strike = quotes.strikes is not None
         self.years, self.surface = years, surface
 
-    def moved(self, forwards: Forwards, shift: float) -> "FittedSmile":
-        if not shift and forwards == self.surface.forwards:
+    def moved(self, forwards: Forwards, shift: Floats | float) -> "FittedSmile":
+        """`shift` is one number, or one for each of the surface's expiries."""
+        if not np.any(shift) and forwards == self.surface.forwards:
             return self
-        return FittedSmile(self, self.years, self.surface.moved(forwards, shift), shift)
+        by_row = np.zeros(len(self.years))
+        by_row[_live(self, self.years)] = shift
+        return FittedSmile(self, self.years, self.surface.moved(forwards, shift), by_row[:, None])
 
     def table(self) -> pd.DataFrame:
         """A row for each quote that was fitted, with a warning of those that had to move."""

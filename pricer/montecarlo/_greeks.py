@@ -1,7 +1,7 @@
 """Greeks by differences on common random numbers."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -15,6 +15,7 @@ from market_data.types import Floats
 from pricer.model.draws import DEFAULT_PATHS, Sampling
 from pricer.montecarlo._choice import warned
 from pricer.montecarlo._estimate import mean_and_error
+from pricer.montecarlo._expiry_vega import ExpiryVega
 from pricer.montecarlo._greeks_result import Greeks, Sensitivities
 from pricer.montecarlo._hedge import hedge_greeks
 from pricer.montecarlo._simulated import Simulated
@@ -52,8 +53,17 @@ def greeks(
     breach, is held fixed. `.correlation` is NaN if no such shift leaves a valid matrix.
     """
     check_inputs(product, market)
-    if is_hedge(product):
-        return hedge_greeks(product, market)
+    found = (
+        hedge_greeks(product, market)
+        if is_hedge(product)
+        else _simulated(product, market, paths, seed, engine)
+    )
+    table = ExpiryVega(product, market.select(product.assets), paths, seed, engine).table
+    errors = replace(found.stderr, _by_expiry=partial(table, True))
+    return replace(found, stderr=errors, _by_expiry=partial(table, False))
+
+
+def _simulated(product: Product, market: Market, paths: int, seed: int, engine: str) -> Greeks:
     trade, count = Trade(product, market), len(product.assets)
     neutral = neutral_axes(market, product.assets, trade.currency)
     sampling = Sampling.checked(paths, seed, engine)
@@ -84,7 +94,7 @@ def greeks(
     foreign = {
         axis.removeprefix(RATE_PREFIX): slope(partial(_under, trade.market, axis), step) for axis in abroad
     }
-    rho = slope(lambda shift: trade.market.replace(rate=shifted_curve(market.rate, shift)), step)
+    rho = slope(partial(_under, trade.market, RATE), step)
     report_progress("Greeks", 3, 5)
     pairs, correlation = 1 - np.eye(count), 0 * spot.value
     if count > 1:
@@ -126,6 +136,8 @@ def greeks(
 
 
 def _under(market: Market, axis: str, shift: float) -> Market:
+    if axis in market.spots:  # an asset named `rate` keeps that column
+        return market.replace(rate=shifted_curve(market.rate, shift))
     return market.under({axis: shift})
 
 

@@ -1,6 +1,7 @@
 """A trade's Greeks, and how they print."""
 
 import html
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -29,6 +30,12 @@ class Sensitivities:
     # By currency: per unit of its exchange rate, and per 1.00 of its rate.
     fx: pd.Series = field(default_factory=_by_currency, kw_only=True)
     foreign_rho: pd.Series = field(default_factory=_by_currency, kw_only=True)
+    _by_expiry: Callable[[], pd.DataFrame] = field(default=pd.DataFrame, kw_only=True, repr=False)
+
+    @property
+    def vega_by_expiry(self) -> pd.DataFrame:
+        """Per 1.00 of vol on one expiry's quotes: years by assets. It is priced when it is first read."""
+        return self._by_expiry()
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -63,7 +63,9 @@ def price_at(
     table = _as_table(spots, product.assets)
     axes = tuple(trade_axes(table, market, product.assets, value_currency(product, market)))
     function = valuation(product, market, axes=axes, paths=paths, seed=seed, engine=engine, elapsed=elapsed)
-    return warned(function).estimate(axis_points(table, market, axes))
+    points = axis_points(table, market, axes)
+    warned(function.over(points.min(axis=0), points.max(axis=0)))
+    return function.estimate(points)
 
 
 def price_grid(

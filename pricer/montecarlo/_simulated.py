@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -14,6 +15,7 @@ from pricer.model.draws import Sampling
 from pricer.model.timeline import Integers
 from pricer.montecarlo._estimate import Estimate, mean_and_error, unfilled
 from pricer.montecarlo._factors import Blend
+from pricer.montecarlo._repriced import smile_doubts
 from pricer.montecarlo._sheet import Drawing, Sheet, Side
 from pricer.montecarlo._trade import Trade
 from pricer.montecarlo._valuation import Valuation
@@ -71,11 +73,19 @@ class Simulated(Valuation):
         self._sheets = {(0.0,) * len(self._factors): self.sheet}
         self.is_deterministic = not (trade.outlook.variances.any() or (len(self._vols) and trade.dates[-1]))
         self.is_smoothed = self.sheet.payoff.is_smoothed
+
+    @cached_property
+    def doubts(self) -> tuple[str, ...]:  # type: ignore[override]
+        trade, box, doubts = self.trade, self.sheet.drawing.box, []
         if (variance := self.sheet.payoff.tail_variance) > _UNRELIABLE_VARIANCE:
-            self.doubts = (
-                f"{label(self.product)}: at a total variance of {variance:.3g}, an unbounded payoff has "
-                "value in paths too rare to draw. The price and its standard error may be too low",
+            doubts.append(
+                f"at a total variance of {variance:.3g}, an unbounded payoff has value in paths too rare to "
+                "draw. The price and its standard error may be too low"
             )
+        today = np.tile(trade.spots, (2, 1))
+        spots, shifts = (box.spots, box.shifts) if box else (today, 0 * today)
+        doubts += smile_doubts(trade.market, trade.dates[-1], spots, shifts)
+        return tuple(f"{label(self.product)}: {doubt}" for doubt in doubts)
 
     def over(self, low: Floats, high: Floats) -> "Simulated":
         if self.sheet.drawing.box is not None or not self._varies:

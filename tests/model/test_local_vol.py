@@ -1,5 +1,6 @@
 """Local vol against references that share no code with it."""
 
+import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,7 +10,7 @@ import QuantLib as ql
 from scipy.stats import norm, qmc
 
 import pricer
-from market_data import Currency, InputError, Market, Smile
+from market_data import Currency, DataWarning, InputError, Market, Smile
 from pricer.montecarlo import repriced_smile, valuation
 from products import Autocallable, Product, WorstOfBarrierPut, WorstOfPut
 from tests.market_data.smiles import EXPIRIES, MONEYNESS, black, shifted_lognormal, skew, ssvi, sx5e
@@ -224,3 +225,14 @@ def test_a_europeans_delta_and_vega_follow_the_sticky_rule(sticky):
 def test_the_tensorflow_engine_refuses_a_smile():
     with pytest.raises(InputError, match="engine='tff' simulates Black-Scholes only"):
         pricer.price(phoenix(["A"]), two_smiles("strike"), engine="tff")
+
+
+def test_a_move_that_takes_the_smile_to_the_edge_of_arbitrage_is_warned_of():
+    market = Market({"A": 100}, {"A": skew(0.3, rho=-0.85, eta=1.3).by_strike(100)})
+    put = WorstOfPut(assets=["A"], strike=130, maturity=1)
+    with warnings.catch_warnings(action="error"):
+        pricer.price_at(put, market, [[75], [105]], paths=1024)
+    with pytest.warns(DataWarning, match="at a spot of 130, the paths of 'A' miss its smile"):
+        pricer.price_at(put, market, [[100], [160]], paths=1024)
+    with pytest.warns(DataWarning, match="miss its smile"):
+        pricer.price(put, market.under({"A": 130}), paths=1024)
