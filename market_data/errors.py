@@ -3,10 +3,13 @@
 import difflib
 import inspect
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from types import FrameType
 
 _OWN_PACKAGES = ("market_data", "products", "pricer", "reports", "functools")  # the last dispatches for us
+_held: ContextVar[list[str] | None] = ContextVar("held", default=None)
 
 
 class InputError(ValueError):
@@ -19,11 +22,25 @@ class DataWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Issue a `DataWarning` that points at the user's own line."""
+    if (held := _held.get()) is not None:
+        held.append(message)
+        return
     frame: FrameType | None = inspect.currentframe()
     level = 1
     while frame and frame.f_globals.get("__name__", "").partition(".")[0] in _OWN_PACKAGES:
         frame, level = frame.f_back, level + 1
     warnings.warn(message, DataWarning, stacklevel=level)
+
+
+@contextmanager
+def held_warnings() -> Iterator[list[str]]:
+    """Collects what this thread would `warn` of. Unlike `warnings.catch_warnings`, it is safe on threads."""
+    held: list[str] = []
+    token = _held.set(held)
+    try:
+        yield held
+    finally:
+        _held.reset(token)
 
 
 def listing(items: Iterable[object], most: int = 6) -> str:

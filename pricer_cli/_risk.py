@@ -53,6 +53,14 @@ def risk(
     elapsed: options.Elapsed = None,
     atol: options.Atol = None,
     rtol: options.Rtol = None,
+    accuracy: Annotated[
+        float | None,
+        typer.Option(
+            parser=options.fraction,
+            metavar="FRACTION",
+            help="The error allowed in VaR and ES, such as 1%. Given, no trade has a tolerance of its own.",
+        ),
+    ] = None,
     method: Annotated[
         Method, typer.Option(help="Surfaces, Monte Carlo, or the cheaper for each trade.")
     ] = Method.auto,
@@ -128,7 +136,7 @@ def risk(
     with open_client(scheduler, workers) as client, progress("Risk run"):
         run = pricer.revalue(
             trades, market, scenarios, elapsed=ageing(elapsed, market), atol=atol, rtol=rtol,
-            method=method.value, cache=cache, client=client, seed=seed,
+            method=method.value, cache=cache, client=client, seed=seed, accuracy=accuracy,
         )  # fmt: skip
         page = reports.risk_report(run, out, note=description)
     show_run(run, style)

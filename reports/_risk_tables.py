@@ -5,8 +5,7 @@ from collections.abc import Callable
 import pandas as pd
 
 from market_data import InputError
-from pricer.risk import RiskRun
-from pricer.risk._evidence import WORST_SCENARIOS
+from pricer.risk import WORST_SCENARIOS, RiskRun
 from pricer.risk.measures import ES_LEVEL, VAR_LEVEL, tail_size
 
 _LEVELS = (0.95, ES_LEVEL, VAR_LEVEL, 0.999)
@@ -41,7 +40,7 @@ def risk_tables(run: RiskRun) -> tuple[dict[str, pd.DataFrame], list[str]]:
             return pd.DataFrame()
 
     tables = {
-        "summary": run._summary(),
+        "summary": run.summary(quiet=True),
         "measures": _measures(run, count),
         "worst_scenarios": _by_scenario(run.worst(WORST_SCENARIOS)),
         "contributions": _contributions(run, count),
@@ -96,6 +95,6 @@ def _cash_greeks(greeks: pd.DataFrame) -> pd.DataFrame:
 
 
 def _settings(run: RiskRun, count: int) -> pd.DataFrame:
-    settings: dict[str, object] = {"as_of": run._market.as_of, "trades": len(run.trades), "scenarios": count}
-    settings |= run._settings._asdict()
+    settings: dict[str, object] = {"as_of": run.market.as_of, "trades": len(run.trades), "scenarios": count}
+    settings |= run.settings._asdict()
     return pd.Series(settings, name="value", dtype=object).rename_axis("setting").to_frame()

@@ -1,5 +1,6 @@
 """Revaluing a book over scenarios: P&L, its measures, and the evidence for it."""
 
+from pricer.risk._breakdown import UNTAGGED
 from pricer.risk._cluster import open_client
 from pricer.risk._evidence import WORST_SCENARIOS, Evidence
 from pricer.risk._revalue import revalue
@@ -11,6 +12,7 @@ __all__ = [
     "ALL_SPOTS",
     "ALL_VOLS",
     "RETURN_PREFIX",
+    "UNTAGGED",
     "WORST_SCENARIOS",
     "Evidence",
     "IncompleteRunError",

@@ -8,7 +8,7 @@ from pathlib import Path
 from market_data import InputError
 from pricer.compression import fingerprint
 from pricer.risk._choice import PATHS_KEY
-from pricer.risk._trade import FEWEST_PATHS, MOST_PATHS, Trade
+from pricer.risk._position import MOST_PATHS, Position
 from pricer.surface import Surface, SurfaceError, load_surface, parts_of, with_parts
 from products.records import is_built_in
 
@@ -32,13 +32,13 @@ class Cache:
         except OSError as error:
             raise InputError(f"cache: {folder} cannot be used as a folder: {error.strerror}") from None
 
-    def keeps(self, trade: Trade) -> bool:
+    def keeps(self, position: Position) -> bool:
         # A user's code can change while its name and terms stay the same.
-        return self._folder is not None and is_built_in(trade.product)
+        return self._folder is not None and is_built_in(position.product)
 
-    def load(self, trade: Trade) -> Surface | None:
+    def load(self, position: Position) -> Surface | None:
         """The trade's entry. One that is damaged, or was renamed from another's, counts as absent."""
-        path = self._path(trade)
+        path = self._path(position)
         if path is None:
             return None
         try:
@@ -46,11 +46,11 @@ class Cache:
         except SurfaceError:
             return None
         paths = parts_of(surface).metadata.get(PATHS_KEY)
-        is_whole = isinstance(paths, int) and FEWEST_PATHS <= paths <= MOST_PATHS
+        is_whole = isinstance(paths, int) and 0 < paths <= MOST_PATHS
         return surface if is_whole and parts_of(surface).metadata.get(_NAME_KEY) == path.stem else None
 
-    def save(self, trade: Trade, surface: Surface) -> None:
-        path = self._path(trade)
+    def save(self, position: Position, surface: Surface) -> None:
+        path = self._path(position)
         if path is None:
             return
         try:
@@ -59,13 +59,13 @@ class Cache:
             cause = getattr(error, "strerror", None) or error
             self.problem = f"Surfaces could not be saved in {self._folder}: {cause}."
 
-    def _path(self, trade: Trade) -> Path | None:
-        if self._folder is None or not self.keeps(trade):
+    def _path(self, position: Position) -> Path | None:
+        if self._folder is None or not self.keeps(position):
             return None
         key = [
             FORMAT,
-            fingerprint(trade.product, trade.market, elapsed=trade.elapsed),
-            trade.axes,
-            trade.seed,
+            fingerprint(position.product, position.market, elapsed=position.elapsed),
+            position.axes,
+            position.seed,
         ]
         return self._folder / f"{hashlib.sha256(json.dumps(key).encode()).hexdigest()[:32]}.npz"

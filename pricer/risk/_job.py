@@ -1,218 +1,306 @@
-"""A risk run from start to end: choose methods, sum the P&L, check it, and replace what misses."""
+"""A risk run from start to end: choose methods, sum the P&L, replace what misses, and refine."""
 
+import copy
+import math
 from collections import Counter
-from collections.abc import Hashable, Iterable, Iterator
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
+from dataclasses import replace
 from functools import partial
-from typing import Any
+from typing import TYPE_CHECKING, TypeVar
 
 import numpy as np
-import pandas as pd
 
-from market_data import InputError, Market
+from market_data import InputError
+from market_data.types import Floats
 from pricer.compression import resolve_tolerance
+from pricer.risk import _choice
 from pricer.risk._cache import Cache
-from pricer.risk._choice import better_valuer, first_valuer
+from pricer.risk._check import Check, check
+from pricer.risk._choice import Order
 from pricer.risk._cluster import check_sendable
-from pricer.risk._evidence import (
-    RANDOM_SCENARIOS,
-    WORST_SCENARIOS,
-    Check,
-    Evidence,
-    check,
-    comparison,
-    doubts,
-    tail_rows,
-)
-from pricer.risk._ledger import Ledger, Task
-from pricer.risk._run import RiskRun, Settings
+from pricer.risk._evidence import RANDOM_SCENARIOS, WORST_SCENARIOS
+from pricer.risk._ledger import Failures, Ledger, Valuers
+from pricer.risk._position import FEWEST_PATHS, MOST_PATHS, Position, Simulation, Stream, family_of, terms_of
+from pricer.risk._pricing_error import HEADLINES, Assessment, assess, rounding, with_surfaces
+from pricer.risk._refinement import pilot_tolerances, plan
 from pricer.risk._scenarios import ScenarioSet, lowest_rows
-from pricer.risk._trade import MOST_PATHS, Stream, Trade
+from pricer.risk._settings import Settings
 from pricer.risk._valuer import Valuer
 from pricer.risk._workers import Failure, attempt, run_tasks
 from pricer.runtime.progress import report_progress
+from pricer.surface import Surface
 from products import Product
-from products.records import is_built_in, type_name
+from products.book import check_currencies
+from products.hedges import is_hedge
+from products.records import is_built_in
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+Result = TypeVar("Result")
+Making = Iterable[tuple[Hashable, Callable[[], Valuer | None]]]
 
 _MOST_MISSES = 5
-_ROUNDING = 1e-7  # of the trades' values: what single precision leaves of a perfect hedge
+_MOST_ROUNDS = 8
 _RUNS_FROM_A_CACHE = 5  # how many runs a surface that is kept is expected to serve
-_FAILED_ROW: dict[str, Any] = {
-    "type": "",
-    "notional": np.nan,
-    "value": np.nan,
-    "method": "failed",
-    "cached": False,
-    "mc_scenarios": 0,
-    "paths": 0,
-    "tolerance": np.nan,
-    "error": np.nan,
-    "check_stderr": np.nan,
-    "within_tolerance": False,
-    "note": "",
-}
+# What refining may cost, in modelled seconds: once, for each trade, and for each that the first pass took.
+_BUDGET, _BUDGET_IF_ASKED, _BUDGET_PER_PASS = (20.0, 0.2), (60.0, 2.0), 3.0
 
 
 class Job:
-    def __init__(
-        self,
-        book: dict[Hashable, Product],
-        market: Market,
-        scenarios: ScenarioSet,
-        settings: Settings,
-        cache: Cache,
-        client: Any,
-    ) -> None:
-        self.book, self.market, self.scenarios, self.settings = book, market, scenarios, settings
-        self.cache, self.client = cache, client
-        self.ledger = Ledger(scenarios, client)
-        self.valuers: dict[Hashable, Valuer] = {}  # of the trades in the ledger
-        self.failures: dict[Hashable, Failure] = {}
-        self.checks: dict[Hashable, Check] = {}
-        self.checked_rows = np.empty(0, dtype=int)
-        self.misses: Counter[Hashable] = Counter()
-        self.sampled = scenarios.random_rows(RANDOM_SCENARIOS, [settings.seed, Stream.SAMPLE])
+    """The state of a run. Trades enter in batches, and only those of the latest are ever priced."""
 
-    def run(self) -> RiskRun:
-        self._enter("Preparing trades", self._first_choices(), len(self.book))
+    def __init__(self, scenarios: ScenarioSet, settings: Settings, cache: Cache) -> None:
+        self.scenarios, self.settings, self.cache = scenarios, settings, cache
+        self.book: dict[Hashable, Product] = {}
+        self.ledger = Ledger(scenarios)
+        self.failures: Failures = {}
+        self.checks: dict[Hashable, Check] = {}
+        self.assessments: list[Assessment] = []  # of VaR and ES, with the latest batch's surfaces
+        self._batch: set[Hashable] = set()
+        self._client: Client | None = None
+
+    def fork(self) -> "Job":
+        other = copy.copy(self)
+        other.book, other.failures, other.checks = dict(self.book), dict(self.failures), dict(self.checks)
+        other.ledger = copy.copy(self.ledger)
+        return other
+
+    def add(self, book: Mapping[Hashable, Product], client: "Client | None" = None) -> None:
+        self.scenarios.check_for(book.values())
+        self.book |= book
+        check_currencies(self.book, self.scenarios.market)
+        self._batch, self._client = set(book), client
+        try:
+            self._enter("Preparing trades", self._first_choices(book), len(book))
+            self._settle()
+        finally:
+            self._client = None
+
+    def remove(self, names: list[Hashable]) -> None:
+        self._leave([name for name in names if name in self.ledger.valuers])
+        for name in names:
+            del self.book[name]
+            self.failures.pop(name, None)
+        self._batch = set()
+        self._settle()
+
+    def allowed(self, assessment: Assessment) -> float:
+        goal = self.settings.goal
+        return math.inf if goal is None else max(goal * abs(assessment.value), rounding(self.ledger.valuers))
+
+    @property
+    def _latest(self) -> Valuers:
+        return {name: valuer for name, valuer in self.ledger.valuers.items() if name in self._batch}
+
+    def _settle(self) -> None:
+        """Until every trade passes its check, and the book is accurate enough or cannot become so."""
+        misses: Counter[Hashable] = Counter()
+        once, each = _BUDGET if self.settings.accuracy is None else _BUDGET_IF_ASKED
+        first_pass = sum(_choice.seconds_of(valuer, len(self.scenarios)) for valuer in self._latest.values())
+        budget, rounds = once + each * len(self._batch) + _BUDGET_PER_PASS * first_pass, _MOST_ROUNDS
+        final: set[Hashable] = set()
         while True:
-            if not self.valuers:
+            if not self.ledger.valuers:
                 reasons = (f"{name}: {failure.reason}" for name, failure in self.failures.items())
                 raise InputError("no trade could be priced:\n" + "\n".join(reasons))
-            worst, tail = lowest_rows(self.ledger.pnl, WORST_SCENARIOS), tail_rows(self.ledger.pnl)
-            self._check(np.unique(np.concatenate([worst, tail, self.sampled])))
-            leaving = [name for name in self.valuers if name in self.failures or self._must_improve(name)]
-            if not leaving:
-                return self._result(worst, tail)
-            old = {name: self.valuers.pop(name) for name in leaving}
-            self.ledger.remove(old)
-            missed = [name for name in leaving if name not in self.failures]
-            self._enter("Rebuilding", (self._next_choice(name, old[name]) for name in missed), len(missed))
+            if self._mend(with_surfaces(self._latest), misses):
+                continue
+            self.assessments = assess(self.ledger, HEADLINES, with_surfaces(self._latest), self._client)
+            allowed = [self.allowed(assessment) for assessment in self.assessments]
+            movable = [
+                name for name, v in self._latest.items() if name not in final and not v.engine.is_exact
+            ]
+            if (
+                rounds
+                and movable
+                and any(a.error > most for a, most in zip(self.assessments, allowed, strict=True))
+            ):
+                chosen = plan(self.ledger, self.assessments, allowed, movable, budget, self._client)
+                budget -= chosen.seconds
+                rounds = rounds - 1 if chosen.doublings and not chosen.is_last else 0
+                if chosen.doublings:
+                    final |= self._refine(movable, chosen.doublings)
+                    continue
+            if not self._mend(self._latest, misses):
+                return
 
-    def _first_choices(self) -> Iterator[tuple[Hashable, Task]]:
-        for name, product in self.book.items():
-            task = attempt(self._first_choice, product)
-            if isinstance(task, Failure):
-                self.failures[name] = task
+    def _first_choices(self, book: Mapping[Hashable, Product]) -> Making:
+        positions = {}
+        for name, product in book.items():
+            position = attempt(self._position, product)
+            if isinstance(position, Failure):
+                self.failures[name] = position
             else:
-                yield name, task
+                positions[name] = position
+        tolerances = {name: self._own_tolerance(position) for name, position in positions.items()}
+        stored = {name: self._stored(position, tolerances[name]) for name, position in positions.items()}
+        accuracy = self.settings.accuracy
+        to_build = [p for name, p in positions.items() if stored[name] is None and not is_hedge(p.product)]
+        if accuracy and any(_choice.may_build(self.settings.method, self._wanted(p)) for p in to_build):
+            tolerances |= pilot_tolerances(positions, self.scenarios, accuracy, self._client)
+        # A hedge that joins a run later must be valued as what it hedges was, for their errors to cancel.
+        earlier = {(v.position.family, v.position.terms): v for v in self.ledger.valuers.values()}
+        paths = {v.position.family: v.simulation for v in self.ledger.valuers.values() if v.is_noisy}
+        for name, position in positions.items():
+            twin = earlier.get((position.family, position.terms))
+            if twin and twin.position.product.notional and is_built_in(position.product):
+                yield name, partial(_choice.scaled_valuer, twin, position, tolerances[name])
+                continue
+            order = self._order(
+                position, tolerances[name], paths.get(position.family, Simulation(FEWEST_PATHS))
+            )
+            yield name, partial(_choice.first_valuer, order, stored[name])
 
-    def _first_choice(self, product: Product) -> Task:
-        trade, method = self._trade(product), self.settings.method
-        if self.client is not None and not is_built_in(product):
+    def _position(self, product: Product) -> Position:
+        if self._client is not None and not is_built_in(product):
             check_sendable(product)
-        stored = None if method == "mc" else self.cache.load(trade)
-        sample = self.scenarios.sample(trade.axes)
-        return partial(attempt, first_valuer, trade, sample, self._prices_wanted(trade), method, stored)
+        scenarios, settings = self.scenarios, self.settings
+        market, axes = scenarios.market.select(product.assets), scenarios.axes(product)
+        resolve_tolerance(product, market, settings.atol, settings.rtol)
+        low, high = np.transpose([scenarios.span(axis) for axis in axes])
+        today = np.array([[scenarios.today[axis] for axis in axes]])
+        keys = family_of(product), terms_of(product)
+        return Position(product, market, axes, today, (low, high), settings.elapsed, settings.seed, *keys)
 
-    def _next_choice(self, name: Hashable, missed: Valuer) -> tuple[Hashable, Task]:
-        trade = missed.trade
-        self.misses[name] += not missed.cached
-        were_hard = abs(self.checks.pop(name).errors) > trade.tolerance / 2
-        sample = np.vstack([self.scenarios.sample(trade.axes), self._checked_points(trade)[were_hard]])
-        arguments = missed, sample, self._prices_wanted(trade), self.settings.method, self.misses[name]
-        return name, partial(attempt, better_valuer, *arguments)
+    def _own_tolerance(self, position: Position) -> float:
+        if self.settings.accuracy is not None:
+            return math.nan
+        return resolve_tolerance(position.product, position.market, self.settings.atol, self.settings.rtol)
 
-    def _prices_wanted(self, trade: Trade) -> int:
-        return len(self.scenarios) * (_RUNS_FROM_A_CACHE if self.cache.keeps(trade) else 1)
+    def _stored(self, position: Position, tolerance: float) -> Surface | None:
+        stored = None if self.settings.method == "mc" else self.cache.load(position)
+        if stored is None:
+            return None
+        most = math.inf if math.isnan(tolerance) else tolerance
+        return (
+            stored
+            if _choice.may_serve(stored, position, self.scenarios.sample(position.axes), most)
+            else None
+        )
 
-    def _trade(self, product: Product) -> Trade:
-        settings, market = self.settings, self.market.select(product.assets)
-        tolerance = resolve_tolerance(product, market, settings.atol, settings.rtol)
-        axes = self.scenarios.axes(product.assets)
-        self.scenarios.check_vol_shifts(market)
-        return Trade(product, market, axes, settings.elapsed, tolerance, settings.seed)
+    def _wanted(self, position: Position) -> int:
+        return len(self.scenarios) * (_RUNS_FROM_A_CACHE if self.cache.keeps(position) else 1)
 
-    def _enter(self, stage: str, choices: Iterable[tuple[Hashable, Task]], count: int) -> None:
+    def _order(self, position: Position, tolerance: float, simulation: Simulation) -> Order:
+        sample, is_strict = self.scenarios.sample(position.axes), self.settings.accuracy is None
+        return Order(
+            position, sample, self._wanted(position), self.settings.method, tolerance, is_strict, simulation
+        )
+
+    def _mend(self, valuers: Valuers, misses: Counter[Hashable]) -> bool:
+        """Check those not yet checked, and replace those that miss. Returns whether the book changed."""
+        due = {name: valuer for name, valuer in valuers.items() if name not in self.checks}
+        if not due:
+            return False
+        worst = lowest_rows(self.ledger.total.pnl, WORST_SCENARIOS)
+        sampled = self.scenarios.random_rows(RANDOM_SCENARIOS, [self.settings.seed, Stream.SAMPLE])
+
+        def task(name: Hashable, valuer: Valuer) -> Callable[[], Check]:
+            axes = valuer.position.axes
+            extremes = self.scenarios.extreme_rows(axes)
+            rows = np.concatenate([extremes[: 2 * len(axes)], worst, extremes[2 * len(axes) :], sampled])
+            return partial(check, valuer, self.scenarios.points(axes, rows), self.ledger.kept_pnl(name, rows))
+
+        self.checks.update(self._results("Checking", ((n, task(n, v)) for n, v in due.items()), len(due)))
+        failed = [name for name in due if name in self.failures]
+        missed = {
+            name: v for name, v in due.items() if name not in failed and self._must_improve(name, misses)
+        }
+        hard = {name: self.checks[name].hard_points for name in missed}
+        misses.update(name for name, valuer in missed.items() if not valuer.cached)
+        self._leave([*failed, *missed])
+        making = ((name, self._mending(valuer, hard[name], misses[name])) for name, valuer in missed.items())
+        self._enter("Rebuilding", making, len(missed))
+        return bool(failed or missed)
+
+    def _must_improve(self, name: Hashable, misses: Counter[Hashable]) -> bool:
+        valuer = self.ledger.valuers[name]
+        can_improve = valuer.surface is not None or (valuer.is_noisy and valuer.simulation.paths < MOST_PATHS)
+        return self.checks[name].missed and can_improve and misses[name] < _MOST_MISSES
+
+    def _mending(self, missed: Valuer, hard_points: Floats, misses: int) -> Callable[[], Valuer]:
+        order = self._order(missed.position, missed.tolerance, Simulation(FEWEST_PATHS))
+        order = replace(order, sample=np.vstack([order.sample, hard_points]))
+        return partial(_choice.better_valuer, order, missed, misses)
+
+    def _refine(self, movable: list[Hashable], doublings: dict[int, int]) -> set[Hashable]:
+        """Make these families finer. Returns the trades that could not be, at a fair cost."""
+        old = {name: v for name in movable if (v := self.ledger.valuers[name]).position.family in doublings}
+        fewest: dict[int, int] = {}
+        for valuer in old.values():
+            family = valuer.position.family
+            fewest[family] = min(fewest.get(family, MOST_PATHS), valuer.simulation.paths)
+        # A family's noise cancels only on equal paths, so those with the fewest catch up first.
+        steps = {
+            name: min(MOST_PATHS, fewest[v.position.family] << doublings[v.position.family])
+            // v.simulation.paths
+            for name, v in old.items()
+        }
+        due = {name: valuer for name, valuer in old.items() if steps[name] > 1}
+        making = (
+            (
+                name,
+                partial(
+                    _choice.finer_valuer, self._order(v.position, v.tolerance, v.simulation), v, steps[name]
+                ),
+            )
+            for name, v in due.items()
+        )
+        finer = dict(self._made("Refining", making, len(due)))
+        self._leave([name for name in due if name in finer or name in self.failures])
+        self._fail(self.ledger.add(finer, self._client))
+        return due.keys() - finer.keys()
+
+    def _enter(self, stage: str, making: Making, count: int) -> None:
         """Make valuers, and add their P&L to the ledger."""
-        entering = {}
-        for name, valuer in self._results(stage, choices, count):
-            entering[name] = valuer
-            if valuer.surface is not None and not valuer.cached:
-                self.cache.save(valuer.trade, valuer.surface)  # at once, so that a killed run resumes
-        self.failures |= self.ledger.add(entering)
-        self.valuers |= {name: valuer for name, valuer in entering.items() if name not in self.failures}
+        if count:
+            valuers = dict(self._made(stage, making, count))
+            self._fail(self.ledger.add(valuers, self._client))
 
-    def _check(self, rows: np.ndarray) -> None:
-        """Have every trade checked in `rows` and in its own extreme scenarios."""
-        if not np.array_equal(rows, self.checked_rows):
-            self.checked_rows, self.checks = rows, {}
-        due = {name: valuer for name, valuer in self.valuers.items() if name not in self.checks}
-        tasks = ((name, partial(attempt, check, v, self._checked_points(v.trade))) for name, v in due.items())
-        self.checks.update(self._results("Checking", tasks, len(due)))
+    def _leave(self, names: list[Hashable]) -> None:
+        if names:
+            self.ledger.remove(names, self._client)
+        for name in names:
+            self.checks.pop(name, None)
 
-    def _checked_points(self, trade: Trade) -> np.ndarray:
-        rows = np.append(self.checked_rows, self.scenarios.extreme_rows(trade.axes))
-        return self.scenarios.points(trade.axes, rows)
-
-    def _must_improve(self, name: Hashable) -> bool:
-        valuer = self.valuers[name]
-        can_improve = valuer.surface is not None or valuer.paths < MOST_PATHS
-        return self.checks[name].missed and can_improve and self.misses[name] < _MOST_MISSES
+    def _made(self, stage: str, making: Making, count: int) -> Iterator[tuple[Hashable, Valuer]]:
+        for name, valuer in self._results(stage, making, count):
+            if valuer is None:
+                continue
+            if valuer.surface is not None and not valuer.cached and valuer.units == 1:
+                self.cache.save(valuer.position, valuer.surface)  # at once, so that a killed run resumes
+            yield name, valuer
 
     def _results(
-        self, stage: str, tasks: Iterable[tuple[Hashable, Task]], count: int
-    ) -> Iterator[tuple[Hashable, Any]]:
-        for done, (name, result) in enumerate(run_tasks(tasks, self.client), 1):
+        self, stage: str, tasks: Iterable[tuple[Hashable, Callable[[], Result]]], count: int
+    ) -> Iterator[tuple[Hashable, Result]]:
+        guarded = ((name, partial(attempt, task)) for name, task in tasks)
+        for done, (name, result) in enumerate(run_tasks(guarded, self._client), 1):
             if isinstance(result, Failure):
-                self.failures[name] = result
+                self._fail({name: result})
             else:
                 yield name, result
             report_progress(stage, done, count)
 
-    def _result(self, worst: np.ndarray, tail: np.ndarray) -> RiskRun:
-        def against_reference(rows: np.ndarray) -> pd.DataFrame:
-            places = self.checked_rows.searchsorted(rows)
-            reference = np.sum([self.checks[name].reference[places] for name in self.valuers], axis=0)
-            return comparison(self.ledger.pnl[rows], reference, self.scenarios.index[rows])
+    def _fail(self, failures: Failures) -> None:
+        for name, failure in failures.items():
+            self.failures[name] = _traced(failure, self._position(self.book[name]), self.scenarios)
 
-        trades = self._trade_table()
-        evidence = Evidence(against_reference(worst), against_reference(self.sampled))
-        rounding = _ROUNDING * trades["value"].abs().sum()
-        return RiskRun(
-            market=self.market,
-            scenarios=self.scenarios,
-            settings=self.settings,
-            valuers=self.valuers,
-            pnl=self.ledger.pnl,
-            trades=trades,
-            evidence=evidence,
-            failures={name: self.failures[name].reason for name in self.book if name in self.failures},
-            warnings=[*doubts(evidence, against_reference(tail), rounding), *self._warnings(trades)],
-        )
 
-    def _trade_table(self) -> pd.DataFrame:
-        rows = []
-        for name, product in self.book.items():
-            row = _FAILED_ROW | {"type": type_name(type(product)), "notional": product.notional}
-            if name in self.failures:
-                rows.append(row | {"note": self.failures[name].reason})
-                continue
-            valuer, checked = self.valuers[name], self.checks[name]
-            tolerance = valuer.trade.tolerance
-            taken = self.ledger.monte_carlo_rows[name]
-            row |= {
-                "value": valuer.value,
-                "method": "mc" if valuer.surface is None else "surface",
-                "cached": valuer.cached,
-                "mc_scenarios": taken,
-                "paths": valuer.paths if taken else 0,
-                "tolerance": tolerance,
-                "error": checked.error,
-                "check_stderr": checked.noise,
-                "within_tolerance": not (checked.missed or valuer.mc_error > tolerance),
-                "note": valuer.reason,
-            }
-            rows.append(row)
-        return pd.DataFrame(rows, index=pd.Index(list(self.book), name="trade", tupleize_cols=False))
+def _traced(failure: Failure, position: Position, scenarios: ScenarioSet) -> Failure:
+    """The failure with its row, if one column's extreme alone brings it about."""
 
-    def _warnings(self, trades: pd.DataFrame) -> list[str]:
-        sentences = self.scenarios.doubts(self.market)
-        for name, valuer in self.valuers.items():
-            sentences += [f"Trade {name}, {doubt}." for doubt in valuer.trade.doubts()]
-        for name, row in trades[~trades["within_tolerance"] & (trades["method"] != "failed")].iterrows():
-            valuer = self.valuers[name]
-            sentences.append(
-                f"Trade {name} misses its tolerance of {row['tolerance']:.3g}: with {valuer.paths:,} paths "
-                f"its Monte Carlo error may reach {np.fmax(row['error'], valuer.mc_error):.3g}."
-            )
-        return sentences + ([self.cache.problem] if self.cache.problem else [])
+    def fault_at(point: Floats) -> object:
+        box = np.minimum(point, position.today)[0], np.maximum(point, position.today)[0]
+        return attempt(replace(position, box=box).sample, point, Simulation(FEWEST_PATHS))
+
+    if isinstance(fault_at(position.today), Failure):
+        return failure
+    for place, axis in enumerate(position.axes):
+        for row in scenarios.ends(axis):
+            point = position.today.copy()
+            point[0, place] = scenarios.column(axis)[row]
+            if isinstance(fault := fault_at(point), Failure):
+                return Failure(f"scenarios, row {scenarios.index[row]}, column {axis!r}: {fault.reason}")
+    return failure

@@ -1,102 +1,103 @@
-"""A run's own checked copy of the scenario columns that its book reads."""
+"""A run's own copy of the scenarios, and the rows that tell most about a trade."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from market_data import InputError, Market
-from market_data.checks import VOL_PREFIX
-from market_data.curves import total_variance
 from market_data.errors import listing, suggestion
-from market_data.scenarios.table import scenario_points
+from market_data.scenarios.table import axis_kind, check_columns, checked_column, neutral_axes
+from market_data.types import Floats
+from products import Product
+from products.hedges import value_currency
 
 _SAMPLE_ROWS = 2**14
 _UNUSUAL_ROWS = 128
 _FAR_FROM_SPOT = 3.0  # a median scenario this many times the spot, or this many times smaller
 
-
-@dataclass(frozen=True)
-class Block:
-    """Some rows of some columns: what one task is sent."""
-
-    columns: dict[str, np.ndarray]
-
-    def __len__(self) -> int:
-        return len(next(iter(self.columns.values())))
-
-    def points(self, axes: Sequence[str]) -> np.ndarray:
-        """`[n, axis]`, with each axis contiguous, which is how the kernels read it."""
-        return np.stack([self.columns[axis] for axis in axes]).T
+Rows = slice | np.ndarray
 
 
 class ScenarioSet:
-    def __init__(self, scenarios: pd.DataFrame, assets: Iterable[str]) -> None:
-        scenario_points(scenarios, ())
-        self.index = scenarios.index
-        self.given = list(scenarios.columns)
-        self.columns: dict[str, np.ndarray] = {}
-        for asset in assets:
-            if asset in scenarios.columns:
-                for axis, column in zip(*_named_columns(scenarios, asset), strict=True):
-                    if column.any():  # a vol that never shifts needs no axis
-                        self.columns[axis] = column
+    """It keeps every column of the market, for trades added later, and checks one when a trade reads it."""
+
+    def __init__(self, scenarios: pd.DataFrame, market: Market) -> None:
+        check_columns(scenarios, market)
+        self.market, self.index = market, scenarios.index
+        self.today = neutral_axes(market)
+        self._names = list(scenarios.columns)
+        self._given = {axis: scenarios[axis].copy() for axis in self.today if axis in scenarios.columns}
+        self._columns: dict[str, Floats] = {}
+        self._ends: dict[str, tuple[int, int]] = {}
         self._extreme_rows: dict[tuple[str, ...], np.ndarray] = {}
-        self._known_moves: dict[str, np.ndarray] = {}
-        self._ends = {axis: (c.argmin(), c.argmax()) for axis, c in self.columns.items()}
+        self._known_moves: dict[str, Floats] = {}
         self._sampled = self.random_rows(_SAMPLE_ROWS, [0])
 
     def __len__(self) -> int:
         return len(self.index)
 
-    def axes(self, assets: Sequence[str]) -> tuple[str, ...]:
-        """The columns that a trade on `assets` reads: spots, then vol shifts."""
-        missing = [asset for asset in assets if asset not in self.columns]
-        if missing:
-            hint = suggestion(missing[0], self.given)
+    def check_for(self, products: Iterable[Product]) -> None:
+        """A bad cell is the table's fault, and no one trade's."""
+        held = {asset for product in products for asset in product.assets}
+        for axis in self._given:
+            kind = axis_kind(axis, self.market.spots)
+            if kind not in ("spot", "vol") or (axis if kind == "spot" else axis.partition(":")[2]) in held:
+                self.column(axis)
+
+    def column(self, axis: str) -> Floats:
+        if axis not in self._columns:
+            column = checked_column(self._given[axis].to_frame(), axis, self.market)
+            self._ends[axis] = int(column.argmin()), int(column.argmax())
+            self._columns[axis] = column
+        return self._columns[axis]
+
+    def axes(self, product: Product) -> tuple[str, ...]:
+        """The columns that a trade reads: its spots, then the other factors that move."""
+        felt = neutral_axes(self.market, product.assets, value_currency(product, self.market))
+        if missing := [asset for asset in product.assets if asset not in self._given]:
+            hint = suggestion(missing[0], self._names)
             raise InputError(f"the scenarios have no column for {listing(map(repr, missing))}. {hint}")
-        return (*assets, *(VOL_PREFIX + asset for asset in assets if VOL_PREFIX + asset in self.columns))
+        given = (axis for axis in felt if axis in self._given)
+        return tuple(axis for axis in given if axis in product.assets or np.ptp(self.span(axis)) > 0)
 
-    def check_vol_shifts(self, market: Market) -> None:
-        """Refuse, by its row, a shift that one of the market's vols cannot take. The lowest decides."""
-        for asset in market.assets:
-            axis = VOL_PREFIX + asset
-            if axis in self.columns:
-                row = self._ends[axis][0]
-                try:
-                    total_variance(market.select([asset]), [1.0], self.points([axis], np.array([row])))
-                except InputError as error:
-                    raise InputError(f"scenarios, row {self.index[row]}, column {axis!r}: {error}") from None
+    def span(self, axis: str) -> tuple[float, float]:
+        """From today's value and the scenarios': the lowest and the highest."""
+        low, high = self.column(axis)[list(self._ends[axis])]
+        return min(low, self.today[axis]), max(high, self.today[axis])
 
-    def block(self, axes: Iterable[str], rows: slice | np.ndarray) -> Block:
-        return Block({axis: self.columns[axis][rows] for axis in axes})
+    def ends(self, axis: str) -> tuple[int, int]:
+        """The rows of its lowest and its highest value."""
+        return self._ends[axis]
 
-    def points(self, axes: Sequence[str], rows: slice | np.ndarray) -> np.ndarray:
-        return self.block(axes, rows).points(axes)
+    def points(self, axes: Sequence[str], rows: Rows) -> Floats:
+        """`[n, axis]`, with each axis contiguous, which is how the kernels read it."""
+        return np.stack([self.column(axis)[rows] for axis in axes]).T
 
     def extreme_rows(self, axes: tuple[str, ...]) -> np.ndarray:
         """Where a surface is weakest: the ends of each axis, and the most unusual joint moves."""
         if axes not in self._extreme_rows:
             ends = [self._ends[axis] for axis in axes]
-            self._extreme_rows[axes] = np.union1d(ends, self._unusual_rows(axes))
+            self._extreme_rows[axes] = pd.unique(np.append(ends, self._unusual_rows(axes)))
         return self._extreme_rows[axes]
 
     def random_rows(self, count: int, seed: Sequence[int]) -> np.ndarray:
         return np.sort(np.random.default_rng(seed).choice(len(self), min(count, len(self)), replace=False))
 
-    def sample(self, axes: tuple[str, ...]) -> np.ndarray:
+    def sample(self, axes: tuple[str, ...]) -> Floats:
         """Some thousands of points that stand for all: their law, and their extremes."""
+        if len(self) <= _SAMPLE_ROWS:
+            return self.points(axes, slice(None))
         extremes = np.setdiff1d(self.extreme_rows(axes), self._sampled, assume_unique=True)
         return self.points(axes, np.append(self._sampled, extremes))
 
-    def doubts(self, market: Market) -> list[str]:
+    def doubts(self) -> list[str]:
         """Signs that these scenarios were not meant for this market."""
         far = [
-            asset
-            for asset, spot in market.spots.items()
-            if asset in self.columns
-            and abs(np.log(np.median(self.columns[asset][self._sampled]) / spot)) > np.log(_FAR_FROM_SPOT)
+            axis
+            for axis, column in self._columns.items()
+            if self.is_level(axis)
+            and abs(np.log(np.median(column[self._sampled]) / self.today[axis])) > np.log(_FAR_FROM_SPOT)
         ]
         if not far:
             return []
@@ -105,10 +106,14 @@ class ScenarioSet:
             "Scenarios must hold spots, in the market's units, and not returns."
         ]
 
-    def _unusual_rows(self, axes: Sequence[str]) -> np.ndarray:
-        """The rows at the greatest Mahalanobis distance, in log spots and vol shifts."""
+    def is_level(self, axis: str) -> bool:
+        """Whether it holds a spot or an exchange rate, and not a shift."""
+        return axis_kind(axis, self.market.spots) in ("spot", "fx")
 
-        def moves(rows: slice | np.ndarray) -> np.ndarray:  # [axis, n]
+    def _unusual_rows(self, axes: Sequence[str]) -> np.ndarray:
+        """The rows at the greatest Mahalanobis distance, in log levels and shifts."""
+
+        def moves(rows: Rows) -> Floats:  # [axis, n]
             return np.stack([self._moves(axis)[rows] for axis in axes])
 
         typical = moves(self._sampled)
@@ -126,20 +131,15 @@ class ScenarioSet:
         candidates = np.flatnonzero(distances >= bound)
         return candidates[lowest_rows(-distances[candidates], _UNUSUAL_ROWS)]
 
-    def _moves(self, axis: str) -> np.ndarray:
+    def _moves(self, axis: str) -> Floats:
         if axis not in self._known_moves:
-            column = self.columns[axis].astype(np.float32)
-            self._known_moves[axis] = column if axis.startswith(VOL_PREFIX) else np.log(column)
+            column = self.column(axis).astype(np.float32)
+            self._known_moves[axis] = np.log(column) if self.is_level(axis) else column
         return self._known_moves[axis]
 
 
-def lowest_rows(values: np.ndarray, count: int) -> np.ndarray:
+def lowest_rows(values: Floats, count: int) -> np.ndarray:
     """Where the `count` lowest values are, the lowest first. Of equal values, the earlier."""
     last = min(count, len(values)) - 1
     rows = np.flatnonzero(values <= np.partition(values, last)[last])
     return rows[np.argsort(values[rows], kind="stable")[:count]]
-
-
-def _named_columns(scenarios: pd.DataFrame, asset: str) -> tuple[tuple[str, ...], np.ndarray]:
-    axes, points = scenario_points(scenarios, [asset])
-    return axes, np.ascontiguousarray(points.T)

@@ -1,69 +1,108 @@
 """How a run turns scenarios into one trade's P&L."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from pricer.risk._trade import Trade
-from pricer.surface import Surface
+from market_data.errors import held_warnings
+from market_data.types import Floats
+from pricer.risk._position import Position, Simulation
+from pricer.surface import Surface, bulk_values
 
 
-@dataclass(frozen=True)
+class TradePnl(NamedTuple):
+    pnl: Floats  # [scenario]
+    noise: Floats | None = None  # [scramble, scenario]: how far each scramble's own estimate lies from it
+
+
+class Engine(NamedTuple):
+    """What a trade's `Valuation` says of itself."""
+
+    model: str
+    is_exact: bool
+    cost: float  # rough seconds a point
+    setup: float  # and once
+    bias: float
+    doubts: tuple[str, ...]
+
+    def on_more_paths(self, times: float) -> "Engine":
+        return self._replace(cost=times * self.cost, setup=times * self.setup)
+
+
+@dataclass(frozen=True, eq=False)
 class Valuer:
-    """P&L is the aged trade's price in the scenario, less its price at today's point by the same
-    method, plus the `carry` from ageing. So each method's error at today's point cancels."""
+    """By Monte Carlo, P&L is the aged trade's price in the scenario less today's value, on the same draws.
 
-    trade: Trade
+    By surface, it is the change from today's point, plus the `carry` from ageing. So the surface's
+    error at today's point cancels.
+    """
+
+    position: Position
     reason: str  # why this method
-    value: float  # today
-    carry: float
-    paths: int  # for the scenarios that Monte Carlo takes
-    cost: float  # rough seconds for each of those
-    mc_error: float  # NaN if Monte Carlo takes none
+    tolerance: float  # in currency; NaN if only the book's accuracy counts
+    simulation: Simulation  # for the scenarios that Monte Carlo takes
+    engine: Engine
+    values: Floats | None  # [scramble], today; None if no price has been simulated
+    mc_error: float  # NaN if it is not known, or Monte Carlo takes no scenario
     surface: Surface | None = None
+    carry: float = 0.0
     covers_all: bool = False  # whether the surface's box holds every scenario
     cached: bool = False
+    units: float = 1.0  # of the surface, which may be that of another trade of the same terms
 
-    def pnl(self, points: np.ndarray) -> np.ndarray:
-        pnl = self.surface_pnl(points)
-        rows = self.rows_for_monte_carlo(points)
-        if len(rows):
-            pnl[rows] = self.monte_carlo_pnl(points[rows])
-        return pnl
+    @property
+    def value(self) -> float:
+        if self.values is not None:
+            return float(self.values.mean())
+        assert self.surface is not None
+        return self.units * float(self.surface(self.position.today)[0])
 
-    def rows_for_monte_carlo(self, points: np.ndarray) -> np.ndarray:
-        return (
-            np.arange(len(points)) if self.surface is None else np.flatnonzero(outside(self.surface, points))
-        )
+    @property
+    def is_noisy(self) -> bool:
+        """Whether its error shows in the scrambles of the run's own paths."""
+        return self.surface is None and not self.engine.is_exact
 
-    def surface_pnl(self, points: np.ndarray) -> np.ndarray:
-        """Zero in the rows for Monte Carlo."""
+    def pnl(self, points: Floats) -> TradePnl:
         if self.surface is None:
-            return np.zeros(len(points))
-        base = self.surface(self.trade.today)[0]
-        if self.covers_all:
-            return self._change(points, self.surface(points), base)
-        pnl, inside = np.zeros(len(points)), ~outside(self.surface, points)
-        if inside.any():
-            pnl[inside] = self._change(points[inside], self.surface(points[inside]), base)
+            return self.simulated_pnl(points)
+        pnl = self.surface_pnl(list(points.T))
+        if len(rows := self.rows_outside(points)):
+            pnl[rows] = self.simulated_pnl(points[rows]).pnl
+        return TradePnl(pnl)
+
+    def rows_outside(self, points: Floats) -> np.ndarray:
+        assert self.surface is not None
+        return np.empty(0, dtype=int) if self.covers_all else np.flatnonzero(outside(self.surface, points))
+
+    def surface_pnl(self, columns: list[Floats]) -> Floats:
+        """From an array for each axis. Zero in the rows outside its box."""
+        assert self.surface is not None
+        pnl = bulk_values(self.surface, columns) - bulk_values(self.surface, list(self.position.today.T))[0]
+        pnl *= self.units
+        pnl += self.carry
+        if not self.covers_all:
+            pnl[outside(self.surface, np.transpose(columns))] = 0.0
+        if not np.isfinite(pnl.sum()):
+            raise ValueError("the price is not finite in some scenarios")
         return pnl
 
-    def monte_carlo_pnl(self, points: np.ndarray) -> np.ndarray:
-        function = self.trade.price_function(self.paths)
-        return self._change(points, function(points), function(self.trade.today)[0])
-
-    def _change(self, points: np.ndarray, prices: np.ndarray, base: float) -> np.ndarray:
-        if not np.isfinite(prices.sum() + base):
-            raise ValueError("the price is not finite in some scenarios")
-        change = prices - base
-        # A matrix product may round one point differently in another batch.
-        today = self.trade.today[0]
-        unmoved = np.flatnonzero(points[:, 0] == today[0])
-        change[unmoved[(points[unmoved] == today).all(axis=1)]] = 0.0
-        change += self.carry
-        return change
+    def simulated_pnl(self, points: Floats) -> TradePnl:
+        replicates = self.position.sample(points, self.simulation, self.values).pnl
+        pnl = replicates.mean(axis=0)
+        return TradePnl(pnl, (replicates - pnl).astype(np.float32) if self.is_noisy else None)
 
 
-def outside(surface: Surface, points: np.ndarray) -> np.ndarray:
+def engine_of(position: Position, simulation: Simulation) -> Engine:
+    with held_warnings() as heard:
+        aged = position.aged(simulation)
+        # A trade that ends inside `elapsed` is exact in the scenarios, but not today.
+        now = position.now(simulation) if aged.is_deterministic and position.elapsed else aged
+        is_exact = now.is_deterministic or position.product.notional == 0
+        costs = aged.cost, max(aged.setup_cost, now.setup_cost), aged.bias
+    return Engine(aged.model, is_exact, *costs, tuple(dict.fromkeys([*aged.doubts, *heard])))
+
+
+def outside(surface: Surface, points: Floats) -> np.ndarray:
     low, high = surface.bounds.T
     return ((points < low) | (points > high)).any(axis=1)

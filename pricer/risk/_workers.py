@@ -8,6 +8,7 @@ from itertools import chain, islice
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from market_data import InputError
+from market_data.errors import held_warnings, warn
 from pricer.risk._cluster import Cluster
 from pricer.runtime.blas import one_blas_thread
 from pricer.runtime.progress import report_progress, watch_progress
@@ -29,9 +30,13 @@ class Failure(NamedTuple):
 
 
 def attempt(function: Callable[..., Result], *arguments: object) -> Result | Failure:
-    """The result, or why there is none: one trade's failure is not the run's."""
+    """The result, or why there is none: one trade's failure is not the run's.
+
+    A run values a trade many times, and hears its warnings once: when it makes the trade's `Engine`.
+    """
     try:
-        return function(*arguments)
+        with held_warnings():
+            return function(*arguments)
     except Exception as error:  # a user's payoff may raise anything
         return Failure(str(error) if isinstance(error, ValueError) else f"{type(error).__name__}: {error}")
 
@@ -40,12 +45,19 @@ def for_each_trade(
     stage: str, figure: Callable[[Item], Result], items: Mapping[Hashable, Item]
 ) -> Iterator[Result]:
     """`figure` of each trade's item, in order. A total would be wrong without one, so a failure is raised."""
-    tasks = ((name, partial(attempt, figure, item)) for name, item in items.items())
+
+    def heard(item: Item) -> tuple[Result, list[str]]:
+        with held_warnings() as doubts:
+            return figure(item), doubts
+
+    tasks = ((name, partial(attempt, heard, item)) for name, item in items.items())
     for done, (name, result) in enumerate(run_tasks(tasks), 1):
         if isinstance(result, Failure):
             raise InputError(f"trade {name}: {result.reason}")
+        for doubt in dict.fromkeys(result[1]):
+            warn(doubt)
         report_progress(stage, done, len(items))
-        yield result
+        yield result[0]
 
 
 def run_tasks(

@@ -69,7 +69,7 @@ def test_scenarios_outside_the_box_go_to_monte_carlo_and_are_counted(warm):
     assert run.contributions().sum() == pytest.approx(run.es())
     # Their base is Monte Carlo's too, not the surface's.
     valuer = run._valuers["g"]
-    base, shocked = valuer.trade.price_function(valuer.paths)([[100, 80], scenarios.loc[3, ["A", "B"]]])
+    base, shocked = valuer.position.aged(valuer.simulation)([[100, 80], scenarios.loc[3, ["A", "B"]]])
     assert run.pnl[3] == pytest.approx(shocked - base, rel=1e-12)
 
 

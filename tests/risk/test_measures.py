@@ -8,7 +8,7 @@ from market_data import DataWarning, InputError, Market
 from pricer.risk import Evidence, measures, revalue
 from pricer.risk._evidence import comparison
 from products import BasketCall
-from tests.risk.books import BOOK, GEOMETRIC, MARKET, PUT, exact_geometric, exact_put, ten_days
+from tests.risk.books import BOOK, GEOMETRIC, MARKET, PUT, black_put, exact_geometric, exact_put, ten_days
 
 
 @pytest.fixture(scope="module")
@@ -81,15 +81,20 @@ def test_book_greeks_and_ladders_match_black_scholes():
     expected = 2000 * np.array([-stats.norm.cdf(-d1), stats.norm.pdf(d1) / 20, 100 * stats.norm.pdf(d1)])
     np.testing.assert_allclose(run.greeks().loc["A", ["delta", "gamma", "vega"]], expected, rtol=0.02)
     ladders = run.ladders()
-    assert set(ladders["factor"]) == {"*", "vol:*", "A"}
+    assert set(ladders["factor"]) == {"*", "vol:*", "A", "rate"}
     for factor, shock, pnl in ladders.itertuples(index=False):
         shocked = exact_put(100, 0.2 + shock) if factor == "vol:*" else exact_put(100 * (1 + shock))
+        if factor == "rate":
+            shocked = 1000 * black_put(100 * np.exp(0.03 + shock), 100, 0.04, np.exp(-0.03 - shock))
         assert pnl == pytest.approx(2 * (shocked - exact_put(100)), abs=10)
 
 
-def test_ladders_leave_off_a_shift_that_makes_a_vol_negative():
+def test_ladders_name_a_shift_that_makes_a_vol_negative():
     run = revalue({"put": PUT}, Market({"A": 100}, {"A": 0.07}), ten_days(5))
-    assert run.ladders().query("factor == 'vol:*'")["shock"].min() == -0.05
+    with pytest.warns(DataWarning, match=r"no P&L for vol:\* -0.1, .*trade put.*negative"):
+        vols = run.ladders().query("factor == 'vol:*'")
+    assert vols["shock"].min() == -0.1
+    assert vols.dropna()["shock"].min() == -0.05
 
 
 def test_evidence_revalues_the_worst_and_a_sample_on_other_paths():

@@ -9,7 +9,7 @@ from scipy.stats import norm
 
 from market_data import DataWarning, InputError
 from pricer.compression import ToleranceError
-from pricer.risk import IncompleteRunError, _choice, _ledger, _trade, revalue
+from pricer.risk import IncompleteRunError, _choice, _ledger, _position, revalue
 from products import (
     BasketPut,
     BestOfCall,
@@ -81,7 +81,7 @@ def test_vol_columns_shift_the_vols(method):
 def test_a_scenario_beyond_a_watched_barrier_is_a_breach():
     out = WorstOfBarrierPut(assets=["A"], strike=100, maturity=0.5, knock_out=92, monitoring="continuous")
     scenarios = ten_days(500)
-    run = revalue({"out": out}, MARKET, scenarios, method="surface")
+    run = revalue({"out": out}, MARKET, scenarios, method="surface", rtol=2e-3)
     breached = run.pnl[scenarios["A"] < 92]
     assert len(breached) > 5
     np.testing.assert_allclose(breached, -run.trades.loc["out", "value"], atol=1e-6)
@@ -95,8 +95,10 @@ def test_auto_takes_a_surface_only_for_many_scenarios():
 
 def test_monte_carlo_takes_the_fewest_paths_whose_three_standard_errors_fit():
     run = revalue({"worst": BOOK["worst"]}, MARKET, TODAY, atol=10, method="mc")
-    paths, trade = run.trades.loc["worst", "paths"], run._valuers["worst"].trade
-    stderr = [trade.price_function(n).estimate(trade.today).stderr[0] for n in (paths // 2, paths)]
+    paths, position = run.trades.loc["worst", "paths"], run._valuers["worst"].position
+    stderr = [
+        position.aged(_position.Simulation(n)).estimate(position.today).stderr[0] for n in (paths // 2, paths)
+    ]
     assert 3 * stderr[0] > 10 >= 3 * stderr[1]
 
 
@@ -112,7 +114,7 @@ def test_a_tolerance_that_no_count_of_paths_meets_is_said():
     with pytest.warns(DataWarning, match="put misses its tolerance"):
         run = revalue({"put": PUT}, MARKET, ten_days(3), atol=1e-7, method="mc")
     assert not run.trades.loc["put", "within_tolerance"]
-    assert run.trades.loc["put", "paths"] == _trade.MOST_PATHS
+    assert run.trades.loc["put", "paths"] == _position.MOST_PATHS
     assert "misses its tolerance" in repr(run)
 
 
@@ -184,6 +186,7 @@ def test_threads_and_chunks_do_not_change_the_numbers(monkeypatch):
     scenarios = ten_days(1000)
     usual = [revalue(BOOK, MARKET, scenarios, method=method).pnl for method in ("surface", "mc")]
     monkeypatch.setattr(_ledger, "CHUNK_ROWS", 137)
+    monkeypatch.setattr(_ledger, "MOST_KEPT_PRICES", 0)
     threads = numba.get_num_threads()
     numba.set_num_threads(1)
     try:
@@ -232,6 +235,7 @@ def test_a_trade_that_fails_in_one_chunk_is_left_out_of_all(monkeypatch):
         return levels[:, -1, 0]
 
     monkeypatch.setattr(_ledger, "CHUNK_ROWS", 50)
+    monkeypatch.setattr(_ledger, "MOST_KEPT_PRICES", 0)
     scenarios = ten_days(5000)
     scenarios.loc[1234, "A"] = 100.5
     book = {
@@ -262,7 +266,7 @@ def test_an_es_that_pricing_error_swamps_draws_a_warning_until_the_tolerance_is_
     exact = 1000 * black_put(np.append(100, scenarios["A"]) * np.exp(0.03), 50.0, 0.04, np.exp(-0.03))
     exact_es = np.sort(exact[1:] - exact[0])[-100:].mean()
     with pytest.warns(DataWarning, match="Pricing error is large"):
-        rough = revalue({"far": far}, MARKET, scenarios, method="mc")
+        rough = revalue({"far": far}, MARKET, scenarios, method="mc", rtol=5e-4)
     assert rough.trades["within_tolerance"].all()
     assert abs(rough.es() / exact_es - 1) > 0.05
     fine = revalue({"far": far}, MARKET, scenarios, method="mc", atol=0.2)
