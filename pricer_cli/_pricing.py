@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from market_data import Market
+    from pricer.montecarlo import Sensitivities
     from pricer_cli._inputs import Reader
     from products import Product
 
@@ -187,10 +188,10 @@ def evaluate(
     if beyond and outside.value != "raise":
         fate = "have no value" if outside.value == "nan" else "were moved to its edge"
         note(f"warning: {beyond:,} of {len(points):,} points lie outside the box and {fate}")
-    show(values.rename_axis(points.index.name or "point"), style)
+    show(values.rename_axis([points.index.name or "point"]), style)
 
 
-def _given(**settings: Any) -> dict[str, Any]:
+def _given(**settings: object) -> dict[str, Any]:
     """The settings that were stated; the library's defaults hold for the rest."""
     return {name: value for name, value in settings.items() if value is not None}
 
@@ -233,7 +234,7 @@ def _book_greeks(book: Mapping[str, "Product"], market: "Market", **sampling: An
     return pd.DataFrame(rows, columns=columns).set_index("id")
 
 
-def _figures(greeks: Any) -> Iterator[tuple[str, str, str, float]]:
+def _figures(greeks: "Sensitivities") -> Iterator[tuple[str, object, str, object]]:
     assets = list(greeks.delta.index)
     yield "value", "", "", greeks.value
     yield from (("delta", asset, "", value) for asset, value in greeks.delta.items())
@@ -241,3 +242,5 @@ def _figures(greeks: Any) -> Iterator[tuple[str, str, str, float]]:
         yield from (("gamma", asset, other, greeks.gamma.at[asset, other]) for other in assets[i:])
     yield from (("vega", asset, "", value) for asset, value in greeks.vega.items())
     yield from ((name, "", "", getattr(greeks, name)) for name in ("theta", "rho", "correlation"))
+    for name in ("fx", "foreign_rho"):
+        yield from ((name, currency, "", value) for currency, value in getattr(greeks, name).items())

@@ -120,7 +120,7 @@ def risk(
         scenarios = historical_scenarios(
             past, market.select(assets), days or 1, window, vols=vols, fx=fx, filtered=filtered
         )
-        first, last = scenarios.index[[0, -1]].date
+        first, last = (day.date() for day in scenarios.index[[0, -1]])
         origin = f"{'filtered ' * filtered}historical {days or 1}-day returns, ending from {first} to {last}"
     elif scenario_file is not None:
         scenarios = reader.scenarios(scenario_file, kind, market, assets)
@@ -156,5 +156,5 @@ def show_run(run: "RiskRun", style: options.Format) -> None:
         say("".join(f"{trade}: {reason}\n" for trade, reason in failures.items()) + "Without those trades:")
     elif failures:
         reasons = pd.DataFrame({"reason": failures})
-        summary = pd.concat([reasons, summary])[[*summary.columns, "reason"]].rename_axis(summary.index.name)
+        summary = pd.concat([reasons, summary])[[*summary.columns, "reason"]].rename_axis("measure")
     show(summary, style)

@@ -9,7 +9,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TYPE_CHECKING, Any, TextIO
+from typing import TYPE_CHECKING, TextIO
 
 from pricer_cli._options import Format
 
@@ -47,7 +47,7 @@ def note(text: str) -> None:
 def warnings_as_lines() -> Iterator[None]:
     seen = set()
 
-    def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
+    def show_warning(message: Warning | str, *_: object, **__: object) -> None:
         line = " ".join(str(message).splitlines())
         if line not in seen:
             seen.add(line)
@@ -71,7 +71,7 @@ def progress(title: str) -> Iterator[None]:
 @contextmanager
 def _bars(title: str) -> Iterator[Callable[[str, int, int | None], None]]:
     from rich.console import Console
-    from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn, TimeElapsedColumn
+    from rich.progress import BarColumn, Progress, TaskID, TaskProgressColumn, TextColumn, TimeElapsedColumn
 
     columns = (
         TextColumn("{task.description}", markup=False),
@@ -82,7 +82,7 @@ def _bars(title: str) -> Iterator[Callable[[str, int, int | None], None]]:
     console = Console(stderr=True, markup=False, emoji=False, highlight=False)
     with Progress(*columns, console=console, transient=True, redirect_stdout=False) as bars:
         bars.add_task(_printable(title), total=None)
-        shown: dict[str, Any] = {}
+        shown: dict[str, TaskID] = {}
 
         def listen(task: str, done: int, total: int | None) -> None:
             if done == total:
@@ -162,6 +162,6 @@ def _figures(values: "pd.Series") -> list[str]:
     return [format(value, style) if value == value else "-" for value in values.tolist()]
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     text = "" if value is None or value != value else str(value)
     return text if text.isprintable() else _printable(text).replace("\n", "\\n")

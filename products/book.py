@@ -1,6 +1,7 @@
 """What must hold of a book's trades together."""
 
 from collections.abc import Mapping
+from typing import Any
 
 from market_data import InputError, Market
 from market_data.errors import listing
@@ -8,7 +9,7 @@ from products.product import Product
 from products.terms import currency
 
 
-def check_currencies(book: Mapping[str, Product], market: Market) -> None:
+def check_currencies(book: Mapping[Any, Product], market: Market) -> None:
     """A market that names no currency is in that of its trades, so they must agree on one."""
     if market.currency or market.foreign:
         return

@@ -4,7 +4,7 @@ from pricer.model.draws import DEFAULT_PATHS, ENGINES, MAX_PATHS
 from pricer.montecarlo._choice import valuation, warned
 from pricer.montecarlo._estimate import Estimate
 from pricer.montecarlo._greeks import greeks
-from pricer.montecarlo._greeks_result import Greeks
+from pricer.montecarlo._greeks_result import Greeks, Sensitivities
 from pricer.montecarlo._note_statistics import NoteStatistics, note_statistics
 from pricer.montecarlo._prices import price, price_at, price_book, price_grid
 from pricer.montecarlo._repriced import repriced_smile
@@ -18,6 +18,7 @@ __all__ = [
     "Estimate",
     "Greeks",
     "NoteStatistics",
+    "Sensitivities",
     "Valuation",
     "decided_today",
     "greeks",

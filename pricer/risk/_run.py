@@ -5,7 +5,7 @@ import html
 from collections.abc import Hashable, Iterable, Mapping
 from functools import cached_property
 from types import MappingProxyType
-from typing import Any, Self
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -75,7 +75,7 @@ class RiskRun:
 
     def without_failures(self) -> "RiskRun":
         """The same run, with figures for the priced trades alone. `failures` still names the others."""
-        priced: Self = copy.copy(self)
+        priced: RiskRun = copy.copy(self)
         priced._accepts_failures = True
         return priced
 
