@@ -54,7 +54,7 @@ def _line(
         measures = np.array([start, *(x for x, _ in points if start < x < end), end - _BESIDE])
         amounts = amount_at(points, measures)
         axes.plot(measures, amounts, style, color=colour, label=label if start == left else None)
-        if start > 0:
+        if start > left:
             axes.plot(start, amounts[0], "o", color=colour)
 
 

@@ -20,6 +20,7 @@ Cases = Callable[[Floats], tuple[Floats, Carry]]
 _USUAL_RANGES = np.array([0.5, 0.1, 0.02, 0.02])
 _FEW_POINTS = 48  # solving each costs no more than a table
 _SPOT_STEPS = 1024
+_WIDEST_LOGS = 1.2  # of the spots in one table: any wider, and its steps are too coarse
 _TAIL = 4e-5  # of the strike: what the last terms of a factor's polynomial may weigh
 _NODES = (3, 5, 8, 12, 18, 27)
 _MOST_CASES = 2_500
@@ -43,7 +44,7 @@ class Premiums:
     def __call__(self, points: Floats) -> Floats:
         corners = np.array([points.min(axis=0), points.max(axis=0)])
         if self._direct or len(points) <= _FEW_POINTS:
-            if self._direct or self._moving(corners).any():
+            if self._direct or self._moving(corners).any() or np.ptp(corners[:, 0]) > _WIDEST_LOGS:
                 return self._strike * self._solved(points, points[:, :1])[:, 0]
             return self._strike * self._solved(points[:1], points[:, :1].T)[0]
         box = self._box
@@ -53,7 +54,8 @@ class Premiums:
         if (table := self._tabulated(corners)) is not None:
             return self._strike * _looked_up(table, points, corners)
         # Too wide a range for one table.
-        widest = int(np.argmax(np.ptp(corners, axis=0) * self._moving(corners) / _USUAL_RANGES))
+        ranges = np.ptp(corners, axis=0)
+        widest = 0 if ranges[0] > _WIDEST_LOGS else np.argmax(ranges * self._moving(corners) / _USUAL_RANGES)
         lower, result = points[:, widest] < corners[:, widest].mean(), np.empty(len(points))
         result[lower], result[~lower] = self(points[lower]), self(points[~lower])
         return result
@@ -67,6 +69,8 @@ class Premiums:
 
     def _tabulated(self, corners: Floats) -> Floats | None:
         """`[spot step, *terms of the other factors]`."""
+        if np.ptp(corners[:, 0]) > _WIDEST_LOGS:
+            return None
         logs = np.linspace(corners[0, :1], corners[1, :1], _SPOT_STEPS + 1).T
         table = _table(lambda nodes: self._solved(nodes, logs), corners[0], corners[1], self._moving(corners))
         if table is None:

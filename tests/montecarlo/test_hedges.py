@@ -145,6 +145,21 @@ def test_an_american_on_a_grid_of_spots_is_quantlibs():
     )
 
 
+def test_a_wide_range_of_spots_costs_no_accuracy_at_a_sharp_boundary():
+    market, spots = (
+        FLAT.replace(vols={"A": 0.05}, rate=0.08),
+        np.r_[np.linspace(97, 103, 25), np.geomspace(1, 1e4, 99)],
+    )
+    found = pricer.price_at(Put(**A, strike=100, maturity=1, american=True), market, spots).value[:25]
+    assert found == pytest.approx([quantlib(-1, 100, 0.05, 0.08, 0.02, 365, s) for s in spots[:25]], abs=0.01)
+
+
+def test_a_surface_of_a_foreign_share_has_its_exchange_rate():
+    scenarios = pd.DataFrame({"A": np.linspace(90, 110, 50), "fx:USD": np.linspace(1, 0.8, 50)})
+    surface = pricer.compress(Stock(**A), abroad(), scenarios=scenarios, atol=1e-3)
+    assert surface(scenarios) == pytest.approx(scenarios.prod(axis=1).to_numpy(), abs=1e-3)
+
+
 def test_an_expiry_fixes_at_the_scenario_unless_todays_spot_has_fixed_it():
     def aged(days, elapsed):
         put = Put(**A, strike=105, maturity=AS_OF + dt.timedelta(days), american=True)
