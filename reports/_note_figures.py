@@ -14,6 +14,7 @@ from products.notes.profiles import amount_at, jump_levels
 from reports._figures import BLUE, FULL_WIDTH, GREY, INK, ORANGE, RED, chart, short_label
 
 _MOST_TICKS = 12
+_LEAST_RANGE = 0.1  # of a value's axis, so that a flat line's noise is not drawn as a shape
 _BESIDE = 1e-9
 
 
@@ -84,6 +85,9 @@ def value_figure(values: pd.DataFrame) -> Figure:
     together, *alone = values
     lines = axes.plot(values.index, values[together], color=INK, linewidth=2.4, zorder=3)
     lines += [axes.plot(values.index, values[name], linewidth=1.3)[0] for name in alone]
+    low, high = axes.get_ylim()
+    room = max(0.0, _LEAST_RANGE - (high - low)) / 2
+    axes.set_ylim(low - room, high + room)
     axes.axvline(0, color=GREY, linewidth=1)
     axes.legend(lines, [short_label(name) for name in values], loc="best")
     axes.set(xlabel="move from today's spots", ylabel="value, of the notional")

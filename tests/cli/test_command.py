@@ -12,6 +12,7 @@ import pytest
 from market_data import read_market
 from pricer_cli import main
 from pricer_cli._options import span
+from products import read_book
 
 HEADER = "id,type,assets,strike,maturity\n"
 PRICE = ("price", "book.csv", "--market", "market.toml")
@@ -158,7 +159,7 @@ def test_the_templates_price_as_they_are(pricer):
 
 
 @pytest.mark.parametrize(
-    "command", ["demo", "template", "market", "price", "compress", "evaluate", "risk", "paper"]
+    "command", ["demo", "template", "market", "price", "note", "compress", "evaluate", "risk", "paper"]
 )
 def test_help_shows_an_example(pricer, command):
     status, output, _ = pricer(command, "--help")
@@ -200,3 +201,14 @@ def test_three_days_from_monday_leave_a_day_to_friday(pricer):
     _, output, _ = pricer(*RISK, "--scenarios=flat.csv", "--kind=spots", "--elapsed=3d", "--format=csv")
     one, four = (100 * (2 * normal(0.1 * sqrt(days / 365)) - 1) for days in (1, 4))
     assert table(output).at["Mean P&L", "value"] == pytest.approx(one - four, rel=0.01)
+
+
+def test_the_sample_notes_are_the_same_in_both_files_and_one_gets_its_page(pricer):
+    assert pricer("template", "new")[0] == 0
+    assert read_book("new/notes.xlsx") == read_book("new/notes.toml")
+    command = ("note", "new/notes.xlsx", "--market=new/market.toml", "--paths=512")
+    status, output, _ = pricer(*command, "--trade=step-down")
+    assert status == 0 and "105%, 110%, 115%" in output and Path("out/note/calls.png").exists()
+    status, _, errors = pricer(*command)
+    assert status == 2 and "--trade: phoenix, callable" in errors
+    assert "not a note" in pricer("note", *PRICE[1:])[2]

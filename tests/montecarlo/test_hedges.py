@@ -205,6 +205,7 @@ def test_greeks_abroad():
     assert quanto.fx.empty and "no paths" in repr(quanto)
 
 
+@pytest.mark.slow
 def test_a_delta_hedge_takes_away_most_of_a_new_notes_var():
     market = Market({"A": 100, "B": 50}, {"A": 0.25, "B": 0.3}, correlation=0.5, rate=0.03)
     note = Autocallable(
@@ -223,6 +224,25 @@ def test_a_delta_hedge_takes_away_most_of_a_new_notes_var():
     scenarios = simulate_scenarios(market, 1 / 252, 1000)
     alone, hedged = (pricer.revalue({"note": note} | more, market, scenarios).var() for more in ({}, hedges))
     assert 0 < hedged < alone / 5
+
+
+def test_a_run_gives_each_hedge_its_value_in_the_scenarios_market():
+    market = abroad(dividends={0.02: 2})
+    terms = A | {"strike": 100, "currency": "USD", "notional": -3}
+    book = {
+        "shares": Stock(**A, notional=2),
+        "expiring": Call(**terms, maturity=0.01),
+        "put": Put(**terms, maturity=1, american=True),
+    }
+    scenarios = simulate_scenarios(market, 0.04, 1000).assign(**{"rate:USD": 0.002})
+    run = pricer.revalue(book, market, scenarios, elapsed=0.04)
+    today = sum(value(hedge, market) for hedge in book.values())
+    moved = [
+        sum(value(h, market.under(row), elapsed=0.04) for h in book.values())
+        for _, row in scenarios[:5].iterrows()
+    ]
+    assert run.pnl[:5].tolist() == pytest.approx(np.subtract(moved, today), abs=0.01)
+    assert set(run.trades["method"]) == {"formula"}
 
 
 def test_a_subclass_with_its_own_payoff_goes_on_paths():
