@@ -36,6 +36,9 @@ from market_data.smile import Smile
 from market_data.types import Floats, Time
 
 _VOL = re.compile(r"(mid|black)?(imp|impl|implied)?(vols?|volatility|iv|ivol|sigma)(mid)?(pct|percent)?")
+_BESIDE = re.compile(
+    rf"{TIME_WORDS.pattern}|date|fwd|forward|spot|rate|yield|^div|dividend|asset|ticker|symbol", re.I
+)
 _ASSET = ("asset", "ticker", "symbol", "underlying")
 
 
@@ -167,6 +170,13 @@ def _matrix(table: Table) -> tuple[list[Time], Column, str, list[Column]]:
     if len(body) > 1 and not is_label(down.cell(0)) and "%" in names[places[0]] and _rises(body, places):
         body = body.take(np.arange(1, len(body)))  # the strikes under their moneyness
         down = body.columns[first]
+    for index in range(places[0]):
+        # Under any other header, a column before the first label may be vols that have lost theirs.
+        is_stray = is_label(names[index]) if index == first else not _BESIDE.search(names[index])
+        if is_stray and body.columns[index].filled().any() and not _counts_rows(body.columns[index]):
+            raise table.columns[index].error(
+                header, f"{names[index]!r} heads neither the vols nor their labels"
+            )
     if unused := [names[i] for i in range(places[0]) if i != first and names[i]]:
         source.warn(f"ignored {listing(map(repr, unused))}: the vols stand beside {names[first]!r}")
 
@@ -187,6 +197,10 @@ def _matrix(table: Table) -> tuple[list[Time], Column, str, list[Column]]:
         return [times[i] for i in each_across], down.take(each_down), words, vols
     times = read_expiries(down, corner)
     return [times[i] for i in each_down], across.take(each_across), words, vols
+
+
+def _counts_rows(column: Column) -> bool:
+    return column.cells() == list(map(str, range(len(column))))
 
 
 def _rises(body: Table, places: list[int]) -> bool:

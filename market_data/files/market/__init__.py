@@ -1,6 +1,6 @@
 """The market file: TOML, formats 1 and 2. docs/files.md describes it."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 
 import numpy as np
@@ -22,6 +22,7 @@ from market_data.files.market._entries import (
     known_keys,
     linked_table,
     names_a_file,
+    spelling,
 )
 from market_data.files.market._writing import write_market
 from market_data.files.tables import (
@@ -128,7 +129,7 @@ def _currency(entry: Entries, code: str, source: Source) -> Currency:
 def _correlation(entry: object, assets: list[str], repair: bool, source: Source) -> object:
     if names_a_file(entry):
         matrix = correlation_in(linked_table(entry, source)[0])
-        found: object = matrix.rename(index=_spelling(assets), columns=_spelling(assets))
+        found: object = matrix.rename(index=spelling(assets), columns=spelling(assets))
     else:
         found = _inline_correlation(entry, source)
     return _repaired(found, assets) if repair and found is not None else found
@@ -176,12 +177,6 @@ def _inline_correlation(entry: object, source: Source) -> object:
     ]
     labels = list(map(str, names))
     return pd.DataFrame(values, index=labels, columns=labels)
-
-
-def _spelling(assets: list[str]) -> Callable[[str], str]:
-    """Gives a name from another file the market's own letter case."""
-    by_case = {asset.casefold(): asset for asset in assets}
-    return lambda name: name if name in assets else by_case.get(name.casefold(), name)
 
 
 def _repaired(correlation: object, assets: list[str]) -> object:

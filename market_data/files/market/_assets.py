@@ -14,6 +14,7 @@ from market_data.files.market._entries import (
     known_keys,
     linked_table,
     names_a_file,
+    spelling,
     time,
 )
 from market_data.files.smile import smile_in
@@ -183,6 +184,7 @@ def tabled_dividends(
     dates, faults = parse_dates(columns["ex_date"])
     amounts = read_numbers(columns["amount"], percents=False, required=True)
     names = columns["asset"].cells() if "asset" in columns else [assets[0]] * len(dates)
+    names = list(map(spelling(assets), names))
     paid: dict[str, dict[Time, float]] = {}
     for position, (name, cell) in enumerate(zip(names, columns["ex_date"].cells(), strict=True)):
         if cell in faults:

@@ -1,7 +1,7 @@
 """The entries of a market file: their keys, their curves, and the tables that they name."""
 
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -100,3 +100,9 @@ def time(value: object, what: str) -> object:
     if looks_like_date(value):
         raise InputError(f"{what}: write {value!r} as year-month-day, such as 2026-03-20")
     return tenor(value, what)
+
+
+def spelling(assets: list[str]) -> Callable[[str], str]:
+    """Gives a name from another file the market's own letter case."""
+    by_case = {asset.casefold(): asset for asset in assets}
+    return lambda name: name if name in assets else by_case.get(name.casefold(), name)

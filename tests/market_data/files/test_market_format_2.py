@@ -80,7 +80,7 @@ def test_assets_and_dividends_may_be_tables(saved):
         "Ticker,Spot,Vol,Div yield,Currency,Calendar\nAAA,100,a.csv,,,XETR\nBRK.B,412,20%,1%,USD,",
         "assets.csv",
     )
-    saved("Ticker;Ex-date;Amount\nAAA;12.05.2026;1,5\nAAB;13.05.2026;1", "paid.csv")
+    saved("Ticker;Ex-date;Amount\naaa;12.05.2026;1,5\nAAB;13.05.2026;1", "paid.csv")
     with pytest.warns(DataWarning, match="ignored the dividends of 'AAB'. Did you mean 'AAA'"):
         market = read_market(saved(f'{TOP}assets = "assets.csv"\ndividends = "paid.csv"\n{USD}', "m.toml"))
     assert market == MARKET.replace(

@@ -104,6 +104,8 @@ def test_one_of_several_assets_is_chosen(saved):
         (",90%,100%\n1M,0.22,0.2\n2M,22,0.2", "row 3.*percent among decimals"),
         (",90%,100%\n1M,22,high", "row 2.*not a number"),
         (",90%,100%\nsoon,22,20\n1M,22,20", "row 2.*'soon'"),
+        ("Expiry,,100%,110%\n1M,22,20,19", "row 1, column B.*heads neither"),
+        ("90,100,110\n22,20,19\n23,21,20", "heads neither"),
         (",-10%,0%,10%\n1M,22,20,19", "strike over spot"),
         ("expiry,strike,vol\n1,90,0.2\n1,90,0.3", "two different vols"),
         ("Date,AAA\n2026-01-15,100", "found no vols"),
