@@ -72,7 +72,7 @@ def joined_history(
     for rule, cases in flaws.items():
         warn(f"{where}: {rule}: {listing(cases)}")
     if vols:  # they jump in earnest
-        history /= np.where(history.median() > MAX_VOL, 100, 1)
+        history.loc[:, history.median() > MAX_VOL] /= 100
     else:
         warn_of_flaws(history)
     _, gaps = spacing(history.index)

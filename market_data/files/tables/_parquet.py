@@ -14,7 +14,7 @@ def parquet_columns(content: bytes, source: Source) -> list[Column]:
     try:
         frame = _frame(content, source)
         depth = frame.columns.nlevels
-        named = [
+        named: list[tuple[tuple[object, ...], pd.Series]] = [
             (name if isinstance(name, tuple) and depth > 1 else (name,), values)
             for name, values in frame.items()
         ]
@@ -44,7 +44,9 @@ def _frame(content: bytes, source: Source) -> pd.DataFrame:
     return table.to_pandas(use_threads=False, integer_object_nulls=True)  # floats would round long ids
 
 
-def _column(source: Source, index: int, rows: np.ndarray, names: tuple, values: pd.Series) -> Column:
+def _column(
+    source: Source, index: int, rows: np.ndarray, names: tuple[object, ...], values: pd.Series
+) -> Column:
     typed = None
     if values.dtype.kind in "fiu" or pd.api.types.infer_dtype(values) in ("decimal", "integer"):
         numbers = values.astype(float).to_numpy()

@@ -13,7 +13,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from market_data import InputError, Market, read_correlation, read_history, read_market, read_scenarios
+from market_data import (
+    InputError,
+    Market,
+    Smile,
+    read_correlation,
+    read_history,
+    read_market,
+    read_option_chain,
+    read_scenarios,
+    read_smile,
+)
 from products import read_book
 
 FIXTURES = Path(__file__).parents[2] / "fixtures"
@@ -22,6 +32,8 @@ READERS = [
     read_history,
     read_correlation,
     read_market,
+    read_smile,
+    read_option_chain,
     read_book,
     partial(read_scenarios, market=MARKET, kind="spots"),
 ]
@@ -110,8 +122,15 @@ def samples():
         "Date;Ticker;Close;Adj Close\n13.01.2025;A;1.000,5;1\n13.01.2025;B;(2);3%\n",
         ",A,B\nA,1,0.5\nB,0.5,1\n",
         "a,b,rho\nA,B,50%\n",
+        "time,close\n1717421400,1\n1717507800,2\n1717594200,3\n",
+        "Expiry,80%,ATM\n6M,26,21\n2,25,21.5\n",
+        "expiry,strike,vol\n2026-07-17,90,0.2\n2026-07-17,100,0.2\n",
+        "Last: 9\nCalls,Bid,Ask,Strike,Puts,Bid,Ask\nA260619C00009000,1,2,9,A260619P00009000,1,2",
     ]
-    stored = [(FIXTURES / name).read_bytes() for name in ("market-1.toml", "book-1.toml", "book-1.csv")]
+    stored = [
+        (FIXTURES / name).read_bytes()
+        for name in ("market-1.toml", "market-2.toml", "book-1.toml", "book-1.csv")
+    ]
     return [*(text.encode() for text in texts), *stored, workbook.getvalue(), frame.to_parquet()]
 
 
@@ -133,9 +152,10 @@ def damaged_files(draw):
     return content
 
 
+@pytest.mark.slow
 @seeded(max_examples=300)
 @given(damaged_files() | st.binary(max_size=200) | st.lists(st.sampled_from(PIECES)).map(b"".join))
 def test_any_bytes_give_a_result_or_our_own_error(content):
     for reader, name in [*((reader, "table.csv") for reader in READERS), (read_book, "book.toml")]:
         with suppress(InputError):
-            assert isinstance(read(reader, content, name), pd.DataFrame | Market | dict)
+            assert isinstance(read(reader, content, name), pd.DataFrame | Market | Smile | dict)
