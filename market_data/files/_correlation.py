@@ -10,9 +10,9 @@ from market_data.correlation import ROUNDING, well_formed
 from market_data.errors import InputError
 from market_data.files.disk import FilePath
 from market_data.files.tables import (
+    CellTable,
     Column,
     ReadOptions,
-    Table,
     fold,
     is_missing,
     looks_like_number,
@@ -54,7 +54,7 @@ def read_correlation(
     return matrix
 
 
-def correlation_in(table: Table) -> pd.DataFrame:
+def correlation_in(table: CellTable) -> pd.DataFrame:
     position: dict[str, int] = {}
     names: list[str] = []
 
@@ -98,12 +98,12 @@ def correlation_in(table: Table) -> pd.DataFrame:
         raise table.source.error(str(error)) from None
 
 
-def _without_row_numbers(table: Table) -> Table:
+def _without_row_numbers(table: CellTable) -> CellTable:
     """Less the 0, 1, 2, ... that pandas writes in front, unless the header has them as names too."""
     count = list(map(str, range(len(table) - 1)))
     is_count = len(table.columns) > 2 and table.columns[0].cells() == ["", *count]
     if is_count and list(table.head[0][1:]) != count:
-        return Table(table.source, table.columns[1:])
+        return CellTable(table.source, table.columns[1:])
     return table
 
 
@@ -119,7 +119,7 @@ def _enter(
         raise column.error(i, f"{names[rows[i]]!r} and {names[columns[i]]!r} have two different correlations")
 
 
-def _matrix_entries(table: Table) -> list[tuple[Column, list[str], list[str]]]:
+def _matrix_entries(table: CellTable) -> list[tuple[Column, list[str], list[str]]]:
     """The entries under the first row whose names come again down the first or the last column."""
     sides = {side: [_key(cell) for cell in table.columns[side].cells(MAX_ASSETS + 100)] for side in (0, -1)}
     for header, row in enumerate(table.head[:-1]):
@@ -138,7 +138,7 @@ def _matrix_entries(table: Table) -> list[tuple[Column, list[str], list[str]]]:
 
 
 def _grid(
-    table: Table, header: int, side: int, names: list[str]
+    table: CellTable, header: int, side: int, names: list[str]
 ) -> list[tuple[Column, list[str], list[str]]]:
     body = without_footer(table.take(np.arange(header + 1, len(table))))
     labels = body.columns[side]
@@ -159,7 +159,7 @@ def _grid(
     return entries
 
 
-def _unlabelled_grid(table: Table) -> list[tuple[Column, list[str], list[str]]]:
+def _unlabelled_grid(table: CellTable) -> list[tuple[Column, list[str], list[str]]]:
     """Names above a square of numbers, with none beside it."""
     header = len(table) - len(table.columns) - 1
     if not 0 <= header < len(table.head) - 1 or not all(table.head[header]):
@@ -171,7 +171,7 @@ def _unlabelled_grid(table: Table) -> list[tuple[Column, list[str], list[str]]]:
     return [(column, names, [name] * len(names)) for name, column in records_below(table, header)]
 
 
-def _pair_entries(table: Table) -> _Entries:
+def _pair_entries(table: CellTable) -> _Entries:
     header = next(
         (
             i
@@ -205,7 +205,7 @@ def _pair_entries(table: Table) -> _Entries:
     yield values[0], others[0][1].cells(), others[1][1].cells()
 
 
-def _names_only_a_header(table: Table) -> bool:
+def _names_only_a_header(table: CellTable) -> bool:
     """Whether the first row's names never come again, as in pandas' `level_0, level_1, 0`."""
     below = {cell for column in table.columns[:-1] for cell in column.cells()[1:]}
     return len(table) > 1 and below.isdisjoint(table.head[0][:-1])

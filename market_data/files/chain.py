@@ -10,9 +10,9 @@ import pandas as pd
 from market_data.chain_quotes import COLUMNS, SIGNS
 from market_data.files.disk import FilePath
 from market_data.files.tables import (
+    CellTable,
     Column,
     ReadOptions,
-    Table,
     find_header,
     fold,
     is_missing,
@@ -61,7 +61,7 @@ def read_option_chain(
     return chain_in([read_table(file, options) for file in (path, *more)])
 
 
-def chain_in(tables: Sequence[Table]) -> pd.DataFrame:
+def chain_in(tables: Sequence[CellTable]) -> pd.DataFrame:
     parts = []
     titles: dict[str, float | str] = {}
     for table in tables:
@@ -90,7 +90,7 @@ def _kind(word: str) -> str:
     return "call" if SIGNS[word] > 0 else "put"
 
 
-def _title(table: Table, header: int) -> dict[str, float | str]:
+def _title(table: CellTable, header: int) -> dict[str, float | str]:
     """Cboe's lines above the header: 'Last: 4500.53' and 'Date: February 5 2022, 8:09 PM EST'."""
     found: dict[str, float | str] = {}
     for cell in (cell for row in table.head[:header] for cell in row):
@@ -102,7 +102,7 @@ def _title(table: Table, header: int) -> dict[str, float | str]:
     return found
 
 
-def _without_repeated_header(table: Table, header: int) -> Table:
+def _without_repeated_header(table: CellTable, header: int) -> CellTable:
     """Downloads that were joined keep each one's header."""
     index = next(i for i, name in enumerate(table.head[header]) if _field(name)[0])
     repeats = np.array(table.columns[index].cells(), dtype=object) == table.head[header][index]
@@ -110,7 +110,7 @@ def _without_repeated_header(table: Table, header: int) -> Table:
     return table.take(np.flatnonzero(~repeats))
 
 
-def _sides(table: Table, header: int) -> list[tuple[str | None, _Side]]:
+def _sides(table: CellTable, header: int) -> list[tuple[str | None, _Side]]:
     """The columns of all options, or those of the calls and those of the puts."""
     named = [(*_field(name), name, column) for name, column in records_below(table, header)]
     found: dict[str, list[tuple[str | None, Column]]] = {field: [] for field in _SPELLINGS}

@@ -11,9 +11,9 @@ from market_data.checks import VOL_PREFIX
 from market_data.errors import InputError, listing, suggestion
 from market_data.files.disk import FilePath
 from market_data.files.tables import (
+    CellTable,
     Column,
     ReadOptions,
-    Table,
     find_header,
     fold,
     looks_like_number,
@@ -98,7 +98,7 @@ def read_points(path: FilePath, axes: Sequence[str], options: ReadOptions) -> pd
 
 
 def _axis_columns(
-    table: Table, axes: Sequence[str], needed: Sequence[str]
+    table: CellTable, axes: Sequence[str], needed: Sequence[str]
 ) -> tuple[dict[str, Column], dict[str, Column]]:
     """The columns of these axes, and the other columns, by name."""
     names = _AxisNames(axes)

@@ -18,9 +18,9 @@ from market_data.files._smile_axes import (
 )
 from market_data.files.disk import FilePath
 from market_data.files.tables import (
+    CellTable,
     Column,
     ReadOptions,
-    Table,
     find_header,
     fold,
     looks_like_date,
@@ -66,7 +66,7 @@ def read_smile(
     return smile_in(read_table(path, options), by, asset)
 
 
-def smile_in(table: Table, by: str | None, asset: str | None, spot: float | None = None) -> Smile:
+def smile_in(table: CellTable, by: str | None, asset: str | None, spot: float | None = None) -> Smile:
     """`spot` helps to tell bare strikes from bare moneyness."""
     if by not in (None, "strike", "moneyness"):
         raise InputError(f"by must be 'strike' or 'moneyness', not {by!r}")
@@ -106,7 +106,7 @@ def _long_field(header: str) -> str | None:
 
 
 def _long(
-    table: Table, header: int, by: str | None, asset: str | None
+    table: CellTable, header: int, by: str | None, asset: str | None
 ) -> tuple[list[Time], Column, str, list[Column]]:
     found: dict[str | None, list[tuple[str, Column]]] = {}
     for name, column in records_below(table, header):
@@ -146,7 +146,7 @@ def _is_dated(column: Column) -> bool:
     return looks_like_date(column.cell(len(column) - 1))
 
 
-def _matrix(table: Table) -> tuple[list[Time], Column, str, list[Column]]:
+def _matrix(table: CellTable) -> tuple[list[Time], Column, str, list[Column]]:
     """Each cell's expiry and level, the words that say what the levels are, and the columns of vols."""
     source = table.source
     labelled = [[i for i, cell in enumerate(row) if i and is_label(cell)] for row in table.head]
@@ -203,7 +203,7 @@ def _counts_rows(column: Column) -> bool:
     return column.cells() == list(map(str, range(len(column))))
 
 
-def _rises(body: Table, places: list[int]) -> bool:
+def _rises(body: CellTable, places: list[int]) -> bool:
     row = make_column(body.source, "", places, [body.columns[i].cell(0) for i in places])
     return bool((np.diff(parse_numbers(row).values) > 0).all())
 

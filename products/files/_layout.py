@@ -10,8 +10,8 @@ from market_data.errors import suggestion
 from market_data.files.disk import FilePath
 from market_data.files.tables import (
     Column,
+    FileSource,
     ReadOptions,
-    Source,
     find_header,
     fold,
     ignored_message,
@@ -31,7 +31,7 @@ _TABLES |= dict.fromkeys(("call", "autocall", "issuercall"), "call")
 
 @dataclass
 class BookCells:
-    source: Source
+    source: FileSource
     rows: list[int]  # each trade's row in a table, or its number in a TOML file
     is_table: bool
     cells: dict[str, list[object]] = field(default_factory=dict)

@@ -10,8 +10,8 @@ from market_data.closes import day_early, moved_message
 from market_data.files.history import _words as words
 from market_data.files.history._stamps import with_spelt_dates
 from market_data.files.tables import (
+    CellTable,
     Column,
-    Table,
     is_missing,
     looks_like_date,
     looks_like_number,
@@ -32,7 +32,7 @@ class DatedColumns:
     dates: np.ndarray
 
 
-def find_blocks(table: Table) -> list[DatedColumns]:
+def find_blocks(table: CellTable) -> list[DatedColumns]:
     table = with_spelt_dates(table)
     starts = _date_columns(table, least=2)
     if not starts:
@@ -50,11 +50,11 @@ def find_blocks(table: Table) -> list[DatedColumns]:
     blocks = []
     for start, (left, right) in zip(starts, pairwise(edges), strict=True):
         others = [index for index in range(left, right) if index != start]
-        blocks.append(_block(Table(table.source, [table.columns[index] for index in (start, *others)])))
+        blocks.append(_block(CellTable(table.source, [table.columns[index] for index in (start, *others)])))
     return blocks
 
 
-def _date_columns(table: Table, least: int) -> list[int]:
+def _date_columns(table: CellTable, least: int) -> list[int]:
     dated, spelt = [], []
     titled: dict[int, str] = {}
     for index, column in enumerate(table.columns):
@@ -82,7 +82,7 @@ def _date_columns(table: Table, least: int) -> list[int]:
     return [index for index in dated if index in titled or _starts_block(table, index, named[0])]
 
 
-def _starts_block(table: Table, index: int, titled: int) -> bool:
+def _starts_block(table: CellTable, index: int, titled: int) -> bool:
     if not titled + 1 < index < len(table.columns) - 1:
         return False
     top = [row[index] for row in table.head]
@@ -96,7 +96,7 @@ def _starts_block(table: Table, index: int, titled: int) -> bool:
     return words.PRICES.isdisjoint(earlier) or bool(words.FIELDS & earlier & set(fields))
 
 
-def _with_dates_down(table: Table) -> Table:
+def _with_dates_down(table: CellTable) -> CellTable:
     """`table`, with rows and columns exchanged if its dates run along a row."""
     for position, row in enumerate(table.head[:-1]):
         if sum(looks_like_date(cell) and not looks_like_number(cell) for cell in row) > max(1, len(row) / 2):
@@ -105,7 +105,7 @@ def _with_dates_down(table: Table) -> Table:
     return table
 
 
-def _block(table: Table) -> DatedColumns:
+def _block(table: CellTable) -> DatedColumns:
     """Cut a block into its header rows and its dated rows."""
     titles = [i for i, row in enumerate(table.head) if words.field_word(row[0]) in words.DATE]
     dated = [i for i, row in enumerate(table.head) if looks_like_date(row[0], serials=True)]

@@ -13,8 +13,8 @@ from market_data.files.history import _words as words
 from market_data.files.history._bars import close_of_bars
 from market_data.files.history._blocks import DatedColumns, find_blocks
 from market_data.files.tables import (
+    CellTable,
     Column,
-    Table,
     fold,
     is_missing,
     looks_like_number,
@@ -39,7 +39,7 @@ class AssetCloses:
     prices: np.ndarray
 
 
-def find_series(table: Table, path: FilePath, adjusted: bool, percents: bool) -> list[AssetCloses]:
+def find_series(table: CellTable, path: FilePath, adjusted: bool, percents: bool) -> list[AssetCloses]:
     blocks = find_blocks(table)
     stem = Path(path).stem if len(blocks) == 1 else None
     found = [series for block in blocks for series in _block_series(block, stem, adjusted, percents)]

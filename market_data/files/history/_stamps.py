@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 
 from market_data.files.history import _words as words
-from market_data.files.tables import TEXT, Column, Table, looks_like_date, looks_like_number, month_number
+from market_data.files.tables import TEXT, CellTable, Column, looks_like_date, looks_like_number, month_number
 from market_data.limits import MAX_DATES
 
 _Reading = Callable[[str], dt.date]  # raises ValueError for a cell that it does not fit
@@ -18,7 +18,7 @@ _ORDERS = ("%y%m%d", "%d%m%y", "%m%d%y", "%d%m%Y", "%m%d%Y", "%Y%m")
 _LONGEST_STEP = 95  # days: a quarter
 
 
-def with_spelt_dates(table: Table) -> Table:
+def with_spelt_dates(table: CellTable) -> CellTable:
     """`table`, with each column of such dates written out.
 
     They count only in a file with no other dates: under a header that says so, or if they run in order.
@@ -36,7 +36,7 @@ def with_spelt_dates(table: Table) -> Table:
     return (
         table
         if all(a is b for a, b in zip(columns, table.columns, strict=True))
-        else Table(table.source, columns)
+        else CellTable(table.source, columns)
     )
 
 

@@ -26,8 +26,8 @@ from market_data.files.market._entries import (
 )
 from market_data.files.market._writing import write_market
 from market_data.files.tables import (
+    FileSource,
     ReadOptions,
-    Source,
     read_toml,
     toml_number,
 )
@@ -85,7 +85,7 @@ def read_market(
     return market
 
 
-def _dividends(entry: object, inline: Entries, assets: list[str], source: Source) -> Entries:
+def _dividends(entry: object, inline: Entries, assets: list[str], source: FileSource) -> Entries:
     if entry is None:
         return inline
     if not names_a_file(entry):
@@ -95,7 +95,7 @@ def _dividends(entry: object, inline: Entries, assets: list[str], source: Source
     return inline | tabled
 
 
-def _currencies(keys: Entries, by_asset: Entries, source: Source) -> Entries:
+def _currencies(keys: Entries, by_asset: Entries, source: FileSource) -> Entries:
     own, foreign = keys.get("currency"), keys.get("foreign", {})
     if not isinstance(foreign, dict) or not all(isinstance(entry, dict) for entry in foreign.values()):
         raise InputError("a foreign currency is a table such as [foreign.USD], with its fx, rate and vol")
@@ -110,7 +110,7 @@ def _currencies(keys: Entries, by_asset: Entries, source: Source) -> Entries:
     return {"currency": own, "foreign": others, "asset_currencies": by_asset}
 
 
-def _currency(entry: Entries, code: str, source: Source) -> Currency:
+def _currency(entry: Entries, code: str, source: FileSource) -> Currency:
     place = f"foreign currency {code!r}"
     keys = known_keys(entry.items(), _CURRENCY_KEYS, f"{place}: ", source)
     if missing := [name for name in ("fx", "rate", "vol") if name not in keys]:
@@ -126,7 +126,7 @@ def _currency(entry: Entries, code: str, source: Source) -> Currency:
         raise InputError(f"{place}: {error}") from None
 
 
-def _correlation(entry: object, assets: list[str], repair: bool, source: Source) -> object:
+def _correlation(entry: object, assets: list[str], repair: bool, source: FileSource) -> object:
     if names_a_file(entry):
         matrix = correlation_in(linked_table(entry, source)[0])
         found: object = matrix.rename(index=spelling(assets), columns=spelling(assets))
@@ -135,7 +135,7 @@ def _correlation(entry: object, assets: list[str], repair: bool, source: Source)
     return _repaired(found, assets) if repair and found is not None else found
 
 
-def _warn_of_high_rates(market: Market, source: Source) -> None:
+def _warn_of_high_rates(market: Market, source: FileSource) -> None:
     """A yield of 0.5% that lost its sign is a valid 50%."""
     quotes = {f"the dividend yield of {asset!r}": quote for asset, quote in market.dividend_yields.items()}
     quotes |= {f"the rate of {code}": other.rate for code, other in market.foreign.items()}
@@ -151,14 +151,14 @@ def _warn_of_high_rates(market: Market, source: Source) -> None:
 
 
 @contextmanager
-def _named(source: Source) -> Iterator[None]:
+def _named(source: FileSource) -> Iterator[None]:
     try:
         yield
     except InputError as error:
         raise source.error(str(error).removeprefix(f"{source.name}: ")) from None
 
 
-def _inline_correlation(entry: object, source: Source) -> object:
+def _inline_correlation(entry: object, source: FileSource) -> object:
     if not isinstance(entry, dict | list):
         return toml_number(entry, "correlation", source)
     keys = (

@@ -19,9 +19,9 @@ from market_data.files.market._entries import (
 )
 from market_data.files.smile import smile_in
 from market_data.files.tables import (
+    CellTable,
     Column,
-    Source,
-    Table,
+    FileSource,
     find_header,
     fold,
     parse_dates,
@@ -50,7 +50,7 @@ _CHECKS: dict[str, Callable[[object, str], object]] = {
 }
 
 
-def asset_entries(entry: object, source: Source) -> dict[str, Entries]:
+def asset_entries(entry: object, source: FileSource) -> dict[str, Entries]:
     """For each field, its value by asset. A `chain` is left as it is written."""
     by_asset = _tabled(linked_table(entry, source)[0]) if names_a_file(entry) else _inline(entry, source)
     quotes: dict[str, Entries] = {field: {} for field in _ASSET_KEYS.values()}
@@ -69,7 +69,7 @@ def asset_entries(entry: object, source: Source) -> dict[str, Entries]:
     return quotes
 
 
-def _inline(entries: object, source: Source) -> dict[str, Entries]:
+def _inline(entries: object, source: FileSource) -> dict[str, Entries]:
     if not isinstance(entries, dict):
         raise InputError("assets must be tables such as [assets.NAME], or the name of a CSV or workbook")
     by_asset = {}
@@ -89,7 +89,7 @@ def _inline(entries: object, source: Source) -> dict[str, Entries]:
     return by_asset
 
 
-def _columns(table: Table, known: Mapping[str, str], needed: tuple[str, ...]) -> dict[str, Column]:
+def _columns(table: CellTable, known: Mapping[str, str], needed: tuple[str, ...]) -> dict[str, Column]:
     header = find_header(table, lambda cell: fold(cell) in known)
     if header is None:
         raise table.source.error(f"expected the columns {listing(needed)}")
@@ -107,7 +107,7 @@ def _columns(table: Table, known: Mapping[str, str], needed: tuple[str, ...]) ->
     return columns
 
 
-def _tabled(table: Table) -> dict[str, Entries]:
+def _tabled(table: CellTable) -> dict[str, Entries]:
     columns = _columns(table, _ASSET_COLUMNS, ("asset", "spot", "vol"))
     assets = columns.pop("asset").cells()
     refuse_repeats(assets, table.source.name)
@@ -128,7 +128,7 @@ def _tabled(table: Table) -> dict[str, Entries]:
     return by_asset
 
 
-def _vol(entry: object, asset: str, spot: object, source: Source) -> object:
+def _vol(entry: object, asset: str, spot: object, source: FileSource) -> object:
     what = f"the vol of {asset!r}"
     if names_a_file(entry):
         shown = replace(source, options=replace(source.options, percents_as_shown=True))
@@ -156,7 +156,7 @@ def _vol(entry: object, asset: str, spot: object, source: Source) -> object:
         raise InputError(f"{what}: {error}") from None
 
 
-def _dividends(entry: object, asset: str, source: Source) -> object:
+def _dividends(entry: object, asset: str, source: FileSource) -> object:
     what = f"the dividends of {asset!r}"
     if names_a_file(entry):
         return tabled_dividends(entry, source, [asset], only=asset).get(asset, {})
@@ -174,7 +174,7 @@ def _dividends(entry: object, asset: str, source: Source) -> object:
 
 
 def tabled_dividends(
-    entry: object, source: Source, assets: list[str], only: str | None = None
+    entry: object, source: FileSource, assets: list[str], only: str | None = None
 ) -> dict[str, dict[Time, float]]:
     """A table of `asset`, `ex_date` and `amount`. One that is `only` an asset's need not name it."""
     table = linked_table(entry, source)[0]

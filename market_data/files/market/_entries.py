@@ -9,8 +9,8 @@ from typing import Any
 from market_data.checks import refuse_repeats
 from market_data.errors import InputError
 from market_data.files.tables import (
-    Source,
-    Table,
+    CellTable,
+    FileSource,
     fold,
     ignored_message,
     looks_like_date,
@@ -38,7 +38,7 @@ _LINK_KEYS = ("file", "sheet", "encoding", "separator", "decimal", "dayfirst")
 
 
 def known_keys(
-    entries: Iterable[tuple[str, object]], known: Mapping[str, str], place: str, source: Source
+    entries: Iterable[tuple[str, object]], known: Mapping[str, str], place: str, source: FileSource
 ) -> Entries:
     """The values by field. A misspelt key is refused, and any other is ignored with a warning."""
     pairs = list(entries)
@@ -56,7 +56,7 @@ def names_a_file(entry: object) -> bool:
     return isinstance(entry, str) and bool(re.search(r"\.[A-Za-z]+$", entry.strip()))
 
 
-def linked_table(entry: object, source: Source, extra: Iterable[str] = ()) -> tuple[Table, Entries]:
+def linked_table(entry: object, source: FileSource, extra: Iterable[str] = ()) -> tuple[CellTable, Entries]:
     """The table that `"name.csv"` or `{file = "name.xlsx", sheet = "..."}` names, and its `extra` keys."""
     link = entry if isinstance(entry, dict) else {"file": entry}
     stated = known_keys(link.items(), {key: key for key in (*_LINK_KEYS, *extra)}, "", source)
@@ -65,7 +65,7 @@ def linked_table(entry: object, source: Source, extra: Iterable[str] = ()) -> tu
     return read_table(file, replace(source.options, **stated)), others
 
 
-def curve(value: object, what: str, source: Source) -> object:
+def curve(value: object, what: str, source: FileSource) -> object:
     """A number, or numbers by tenor."""
     if not isinstance(value, dict):
         return toml_number(value, what, source)

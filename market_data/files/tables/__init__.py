@@ -1,6 +1,14 @@
 """The one reader under every `read_*`: a file's cells, and their numbers and dates by column."""
 
-from market_data.files.tables._cells import TEXT, Column, ReadOptions, Source, Table, fold, make_column
+from market_data.files.tables._cells import (
+    TEXT,
+    CellTable,
+    Column,
+    FileSource,
+    ReadOptions,
+    fold,
+    make_column,
+)
 from market_data.files.tables._dates import looks_like_date, month_number, parse_dates, time_of_day
 from market_data.files.tables._headers import (
     find_header,
@@ -17,10 +25,10 @@ from market_data.files.tables._toml import FORMAT_VERSION, read_toml, toml_numbe
 __all__ = [
     "FORMAT_VERSION",
     "TEXT",
+    "CellTable",
     "Column",
+    "FileSource",
     "ReadOptions",
-    "Source",
-    "Table",
     "find_header",
     "fold",
     "ignored_message",

@@ -47,7 +47,7 @@ class ReadOptions:
 
 
 @dataclass
-class Source:
+class FileSource:
     """What is known of a file as a whole."""
 
     name: str
@@ -87,7 +87,7 @@ class Source:
 
 @dataclass(frozen=True)
 class Column:
-    source: Source
+    source: FileSource
     label: str
     rows: np.ndarray  # each cell's row number in the file
     text: pa.Array  # trimmed; empty where the cell is blank or typed
@@ -125,8 +125,8 @@ class Column:
 
 
 @dataclass(frozen=True)
-class Table:
-    source: Source
+class CellTable:
+    source: FileSource
     columns: list[Column]
 
     def __len__(self) -> int:
@@ -144,10 +144,10 @@ class Table:
     def row(self, position: int) -> list[str]:
         return [column.cell(position) for column in self.columns]
 
-    def take(self, positions: ArrayLike) -> "Table":
-        return Table(self.source, [column.take(positions) for column in self.columns])
+    def take(self, positions: ArrayLike) -> "CellTable":
+        return CellTable(self.source, [column.take(positions) for column in self.columns])
 
-    def transposed(self) -> "Table":
+    def transposed(self) -> "CellTable":
         """Rows as columns. Messages then give a column's number as its row, and say so."""
         source = replace(self.source, name=f"{self.source.name} (rows and columns exchanged)")
         width = len(self.columns)
@@ -156,12 +156,12 @@ class Table:
         typed = np.concatenate([blank if column.typed is None else column.typed for column in self.columns])
         cells = Column(source, "", np.repeat(np.arange(1, width + 1), len(self)), text, typed)
         across = np.arange(width) * len(self)
-        return Table(
+        return CellTable(
             source, [replace(cells.take(across + i), label=str(row)) for i, row in enumerate(self.rows)]
         )
 
 
-def make_column(source: Source, label: str, rows: ArrayLike, values: Sequence[object]) -> Column:
+def make_column(source: FileSource, label: str, rows: ArrayLike, values: Sequence[object]) -> Column:
     """A column of Python values, as a workbook or a TOML file holds them."""
     typed = np.full(len(values), np.nan)
     texts = [""] * len(values)

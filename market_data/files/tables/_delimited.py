@@ -10,7 +10,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from market_data.files.tables._cells import TEXT, Column, Source, column_letters, tidied
+from market_data.files.tables._cells import TEXT, Column, FileSource, column_letters, tidied
 from market_data.files.tables._dates import looks_like_date
 from market_data.files.tables._encoding import as_utf8
 from market_data.files.tables._numbers import looks_like_number
@@ -22,7 +22,7 @@ _END = "\ufffe"  # a last row of our own, which an open quote would swallow
 _BLOCK_CELLS = 2**17
 
 
-def delimited_columns(content: bytes, source: Source) -> list[Column]:
+def delimited_columns(content: bytes, source: FileSource) -> list[Column]:
     content = as_utf8(content, source)
     breaks = content.count(b"\n") + content.count(b"\r") - content.count(b"\r\n")
     check_limit(breaks, MAX_ROWS, "rows", source.name)
@@ -43,7 +43,7 @@ def delimited_columns(content: bytes, source: Source) -> list[Column]:
     return columns
 
 
-def _split(content: bytes, source: Source) -> tuple[pa.Array, np.ndarray]:
+def _split(content: bytes, source: FileSource) -> tuple[pa.Array, np.ndarray]:
     """All cells, row after row, then one blank; and each row's count."""
     blocks, widths = [], []
     block: list[str] = []
@@ -73,7 +73,7 @@ def _split(content: bytes, source: Source) -> tuple[pa.Array, np.ndarray]:
     return pa.concat_arrays([*blocks, pa.array([*block, ""], TEXT)]), np.array(widths, dtype=np.int64)
 
 
-def _lines(content: bytes, source: Source) -> Iterator[str]:
+def _lines(content: bytes, source: FileSource) -> Iterator[str]:
     stream = io.TextIOWrapper(io.BytesIO(content), encoding="utf-8")
     for number, line in enumerate(chain(iter(lambda: stream.readline(MAX_LINE_LENGTH + 1), ""), [_END])):
         if len(line) > MAX_LINE_LENGTH:

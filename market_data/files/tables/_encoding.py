@@ -5,7 +5,7 @@ import re
 
 import charset_normalizer
 
-from market_data.files.tables._cells import Source
+from market_data.files.tables._cells import FileSource
 
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
@@ -20,7 +20,7 @@ _CODE_PAGES = [f"cp{page}" for page in (1250, 1251, 1252, 1253, 1254, 1255, 1256
 _SAMPLE_BYTES = 2**20
 
 
-def as_utf8(content: bytes, source: Source) -> bytes:
+def as_utf8(content: bytes, source: FileSource) -> bytes:
     """`content` as valid UTF-8 without a byte-order mark."""
     marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
     encoding = marked or source.options.encoding or _unmarked_encoding(content, source)
@@ -40,7 +40,7 @@ def as_utf8(content: bytes, source: Source) -> bytes:
     return content
 
 
-def _unmarked_encoding(content: bytes, source: Source) -> str:
+def _unmarked_encoding(content: bytes, source: FileSource) -> str:
     start = content[:1000]
     if start.count(0) > len(start) / 4:
         return "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from market_data.errors import listing
-from market_data.files.tables._cells import HEAD_ROWS, Column, Table, fold, says_percent
+from market_data.files.tables._cells import HEAD_ROWS, CellTable, Column, fold, says_percent
 from market_data.files.tables._numbers import looks_like_number
 
 # Usual in a blotter, and close in spelling to a field without being one. They may matter, so they warn.
@@ -57,13 +57,13 @@ REMARKS = frozenset(
 )
 
 
-def find_header(table: Table, is_known: Callable[[str], bool]) -> int | None:
+def find_header(table: CellTable, is_known: Callable[[str], bool]) -> int | None:
     """The first of the top rows with the most known names, if any row has one."""
     counts = [sum(map(is_known, filter(None, set(row)))) for row in table.head]
     return counts.index(max(counts)) if max(counts) else None
 
 
-def records_below(table: Table, header: int) -> list[tuple[str, Column]]:
+def records_below(table: CellTable, header: int) -> list[tuple[str, Column]]:
     """Each column's name and body. A first column that only counts or labels the rows may be unnamed."""
     names = table.head[header]
     body = without_footer(table.take(np.arange(header + 1, len(table))))
@@ -84,7 +84,7 @@ def records_below(table: Table, header: int) -> list[tuple[str, Column]]:
     return records
 
 
-def without_footer(body: Table) -> Table:
+def without_footer(body: CellTable) -> CellTable:
     """`body` less the totals and the notes at its end."""
     end = len(body)
     while end > max(1, len(body) - HEAD_ROWS):

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 
 from market_data.files.disk import FilePath, read_bytes
-from market_data.files.tables._cells import ReadOptions, Source, Table
+from market_data.files.tables._cells import CellTable, FileSource, ReadOptions
 from market_data.files.tables._delimited import delimited_columns
 from market_data.files.tables._parquet import parquet_columns
 from market_data.files.tables._workbook import visible_sheets, workbook_columns
@@ -27,13 +27,13 @@ def sheet_names(path: FilePath) -> list[str]:
     return visible_sheets(read_bytes(path, MAX_FILE_BYTES))
 
 
-def read_table(path: FilePath, options: ReadOptions, besides: Collection[str] = ()) -> Table:
+def read_table(path: FilePath, options: ReadOptions, besides: Collection[str] = ()) -> CellTable:
     """A file's cells, less its blank rows and columns. Its content tells its kind, not its name.
 
     The sheets in `besides` hold something else, and are read only if `options` names them.
     """
     content = read_bytes(path, MAX_FILE_BYTES)
-    source = Source(str(path), options)
+    source = FileSource(str(path), options)
     for start, kind in _OTHER_KINDS.items():
         if content[:64].lstrip().lower().startswith(start.lower()):
             raise source.error(f"this is {kind}; save the table as CSV or .xlsx")
@@ -45,7 +45,7 @@ def read_table(path: FilePath, options: ReadOptions, besides: Collection[str] = 
         columns = delimited_columns(content, source)
 
     masks = [column.filled() for column in columns]
-    table = Table(source, [column for column, mask in zip(columns, masks, strict=True) if mask.any()])
+    table = CellTable(source, [column for column, mask in zip(columns, masks, strict=True) if mask.any()])
     if not table.columns:
         raise source.error("the file is empty")
     used = np.logical_or.reduce(masks)

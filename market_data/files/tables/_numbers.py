@@ -9,7 +9,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
-from market_data.files.tables._cells import UNCALCULATED, UNCALCULATED_ADVICE, Column, Source
+from market_data.files.tables._cells import UNCALCULATED, UNCALCULATED_ADVICE, Column, FileSource
 
 # These patterns are read by both Arrow's and Python's engines.
 _MISSING = "(?i)^(|[-.\u2013\u2014]+|null|nan|nat|none|nd|n[./]?a\\.?|<na>|#[a-z].*)$"
@@ -182,7 +182,7 @@ def _decimal_mark(column: Column, digits: pa.Array, fits: dict[str, np.ndarray])
     return next(iter(marks))
 
 
-def _marks_in_file(source: Source) -> set[str]:
+def _marks_in_file(source: FileSource) -> set[str]:
     if source.decimal_marks is None:
         pieces = {piece.strip() for cell in source.sample for piece in cell.split("|")}
         source.decimal_marks = {marks for marks in map(_marks_that_fit, pieces) if len(marks) == 1}

@@ -6,11 +6,11 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from market_data.errors import InputError
-from market_data.files.tables._cells import TEXT, Column, Source, column_letters, tidied
+from market_data.files.tables._cells import TEXT, Column, FileSource, column_letters, tidied
 from market_data.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS, MAX_UNPACKED_BYTES, check_limit
 
 
-def parquet_columns(content: bytes, source: Source) -> list[Column]:
+def parquet_columns(content: bytes, source: FileSource) -> list[Column]:
     try:
         frame = _frame(content, source)
         depth = frame.columns.nlevels
@@ -29,7 +29,7 @@ def parquet_columns(content: bytes, source: Source) -> list[Column]:
         raise source.error(f"the Parquet file is damaged: {error}") from None
 
 
-def _frame(content: bytes, source: Source) -> pd.DataFrame:
+def _frame(content: bytes, source: FileSource) -> pd.DataFrame:
     file = pq.ParquetFile(pa.BufferReader(content), page_checksum_verification=True)
     groups = [file.metadata.row_group(i) for i in range(file.metadata.num_row_groups)]
     height, width = sum(group.num_rows for group in groups), file.metadata.num_columns
@@ -45,7 +45,7 @@ def _frame(content: bytes, source: Source) -> pd.DataFrame:
 
 
 def _column(
-    source: Source, index: int, rows: np.ndarray, names: tuple[object, ...], values: pd.Series
+    source: FileSource, index: int, rows: np.ndarray, names: tuple[object, ...], values: pd.Series
 ) -> Column:
     typed = None
     if values.dtype.kind in "fiu" or pd.api.types.infer_dtype(values) in ("decimal", "integer"):

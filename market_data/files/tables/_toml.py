@@ -6,7 +6,7 @@ from typing import Any
 
 from market_data.errors import InputError
 from market_data.files.disk import FilePath, read_bytes
-from market_data.files.tables._cells import ReadOptions, Source, make_column
+from market_data.files.tables._cells import FileSource, ReadOptions, make_column
 from market_data.files.tables._encoding import as_utf8
 from market_data.files.tables._numbers import parse_numbers
 from market_data.limits import MAX_TOML_BYTES
@@ -16,9 +16,9 @@ FORMAT_VERSION = 1
 
 def read_toml(
     path: FilePath, options: ReadOptions, newest: int = FORMAT_VERSION
-) -> tuple[dict[str, Any], Source]:
+) -> tuple[dict[str, Any], FileSource]:
     """The file's keys less `format`, which must be one that this release knows."""
-    source = Source(
+    source = FileSource(
         str(path), options, separator=","
     )  # as in a comma-separated file, 1.125 has a decimal point
     text = as_utf8(read_bytes(path, MAX_TOML_BYTES), source).decode()
@@ -43,7 +43,7 @@ def read_toml(
     return document, source
 
 
-def toml_number(value: object, what: str, source: Source) -> object:
+def toml_number(value: object, what: str, source: FileSource) -> object:
     """Text such as "20%" as a number. Anything else is left for its field's own check."""
     if not isinstance(value, str):
         return value

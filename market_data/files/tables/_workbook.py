@@ -17,7 +17,7 @@ from market_data.files.tables._cells import (
     HEAD_ROWS,
     UNCALCULATED,
     Column,
-    Source,
+    FileSource,
     column_letters,
     make_column,
     number_text,
@@ -62,7 +62,7 @@ def visible_sheets(content: bytes) -> list[str]:
         return []
 
 
-def workbook_columns(content: bytes, source: Source, besides: Collection[str] = ()) -> list[Column]:
+def workbook_columns(content: bytes, source: FileSource, besides: Collection[str] = ()) -> list[Column]:
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive:
             unpacked = sum(entry.file_size for entry in archive.infolist())
@@ -165,7 +165,7 @@ def _spread_merged_cells(cells: list[list[object]], xml: bytes) -> None:
                     cells[column][row] = cells[column][top - 1]
 
 
-def _chosen_sheet(archive: zipfile.ZipFile, source: Source, besides: Collection[str]) -> _Sheet:
+def _chosen_sheet(archive: zipfile.ZipFile, source: FileSource, besides: Collection[str]) -> _Sheet:
     sheets = _sheets(archive)
     wanted = source.options.sheet
     if wanted is not None:
