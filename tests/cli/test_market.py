@@ -1,3 +1,4 @@
+import io
 from pathlib import Path
 
 import numpy as np
@@ -60,3 +61,23 @@ def test_a_chain_that_states_its_spot_needs_no_history(pricer):
 def test_a_mistake_is_named_and_nothing_is_written(pricer, line, message):
     status, errors = pricer(f"market {line}")
     assert status == 2 and message in errors and not Path("market.toml").exists()
+
+
+def test_a_risk_run_takes_histories_of_vols_and_exchange_rates(pricer, capsys):
+    Path("m.toml").write_text(
+        'currency = "EUR"\nrate = 0\n[assets.A]\nspot = 100\nvol = 0.2\ncurrency = "USD"\n'
+        "[foreign.USD]\nfx = 0.9\nrate = 0\nvol = 0.1"
+    )
+    Path("book.csv").write_text("id,type,assets,notional\nshare,stock,A,1000")
+    closes = pd.read_csv("closes.csv", index_col=0)
+    pd.DataFrame({"USD": 90 / closes["A"]}).to_csv("fx.csv")  # cancels each move of the share
+    pd.DataFrame({"A": closes["B"] / 5}).to_csv("vols.csv")
+    line = "risk book.csv --market m.toml --history closes.csv --out report --format csv"
+    assert main(f"{line} --fx-history fx.csv --vol-history vols.csv --filtered".split()) == 0
+    output, errors = capsys.readouterr()
+    figures = pd.read_csv(io.StringIO(output), index_col=0).iloc[:, 0]
+    assert figures.filter(like="VaR").abs().max() < 1e-2 and "filtered historical" in errors
+    assert (
+        "applies only with --history"
+        in pricer("risk book.csv --market m.toml --simulate 9 --out r --filtered")[1]
+    )
