@@ -133,28 +133,6 @@ def in_range(values: Floats, kind: AxisKind) -> np.ndarray:
     return abs(values) <= (MAX_VOL if kind == "vol" else 1)
 
 
-def scenario_points(
-    scenarios: pd.DataFrame, assets: Sequence[str], *, vol_assets: Iterable[str] | None = None
-) -> tuple[tuple[str, ...], np.ndarray]:
-    """Checked axis names and points `[n, axis]`, for callers that price only spots and vol shifts."""
-    _check_shape(scenarios)
-    _require(scenarios, assets)
-    _refuse_stray_vols(scenarios.columns, {})
-    for column in scenarios.columns:
-        if column not in assets and _LIKE_A_FACTOR.fullmatch(str(column)):
-            values = pd.to_numeric(scenarios[column], errors="coerce")
-            if ":" in column or (values.any() and values.abs().max() <= 1):
-                raise InputError(f"scenarios: column {column!r} cannot be priced here")
-    if vol_assets is None:
-        vol_assets = [asset for asset in assets if VOL_PREFIX + asset in scenarios.columns]
-    axes = (*assets, *(VOL_PREFIX + asset for asset in vol_assets))
-    points = np.zeros((len(scenarios), len(axes)), order="F")
-    for position, axis in enumerate(axes):
-        if axis in scenarios.columns:
-            points[:, position] = _checked(scenarios[axis], axis_kind(axis, assets))
-    return axes, points
-
-
 def _check_shape(scenarios: pd.DataFrame) -> None:
     if not isinstance(scenarios, pd.DataFrame):
         raise InputError(f"scenarios must be a DataFrame, not a {type(scenarios).__name__}")
