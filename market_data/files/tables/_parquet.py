@@ -1,5 +1,7 @@
 """Parquet files. Their column names become the first rows, as they would be in a CSV."""
 
+from collections.abc import Sequence
+
 import numpy as np
 import pandas as pd
 import pyarrow as pa
@@ -14,13 +16,13 @@ def parquet_columns(content: bytes, source: FileSource) -> list[Column]:
     try:
         frame = _frame(content, source)
         depth = frame.columns.nlevels
-        named: list[tuple[tuple[object, ...], pd.Series]] = [
-            (name if isinstance(name, tuple) and depth > 1 else (name,), values)
-            for name, values in frame.items()
-        ]
+        named: list[tuple[Sequence[object], pd.Series]] = []
         if not isinstance(frame.index, pd.RangeIndex):
             levels = [frame.index.get_level_values(level) for level in range(frame.index.nlevels)]
-            named[:0] = [(("",) * (depth - 1) + (level.name or "",), pd.Series(level)) for level in levels]
+            named += [([*[""] * (depth - 1), level.name or ""], pd.Series(level)) for level in levels]
+        named += [
+            (name if isinstance(name, tuple) and depth > 1 else [name], own) for name, own in frame.items()
+        ]
         rows = np.arange(1 - depth, len(frame) + 1)
         return [_column(source, i, rows, names, values) for i, (names, values) in enumerate(named)]
     except (InputError, MemoryError):
@@ -45,7 +47,7 @@ def _frame(content: bytes, source: FileSource) -> pd.DataFrame:
 
 
 def _column(
-    source: FileSource, index: int, rows: np.ndarray, names: tuple[object, ...], values: pd.Series
+    source: FileSource, index: int, rows: np.ndarray, names: Sequence[object], values: pd.Series
 ) -> Column:
     typed = None
     if values.dtype.kind in "fiu" or pd.api.types.infer_dtype(values) in ("decimal", "integer"):

@@ -6,7 +6,7 @@ from market_data import (
     InputError,
     Market,
 )
-from market_data.scenarios.table import trade_axes
+from market_data.scenarios.table import axis_points
 
 MARKET = Market({"A": 100, "B": 80}, {"A": 0.2, "B": 0.3}, 0.5, 0.03, {"B": 0.05})
 
@@ -24,4 +24,4 @@ MARKET = Market({"A": 100, "B": 80}, {"A": 0.2, "B": 0.3}, 0.5, 0.03, {"B": 0.05
 )
 def test_a_bad_scenario_table_is_refused_with_its_row(columns, message):
     with pytest.raises(InputError, match=message):
-        trade_axes(pd.DataFrame(columns), MARKET, ["A", "B"])
+        axis_points(pd.DataFrame(columns), MARKET, ["A", "B", "vol:A"])
