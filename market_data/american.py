@@ -65,15 +65,6 @@ def exercise_premium(sign: int, strikes: ArrayLike, deviations: ArrayLike, carry
     return unit * premiums
 
 
-def american(sign: int, strike: float, deviation: float, carry: Carry) -> float:
-    """The present value of one American option."""
-    ends = np.array([0.0, carry.expiry])
-    spot, forward = carry.forward(ends)
-    european = carry.discount(ends)[1] * black(sign, forward, strike, deviation)
-    premium = exercise_premium(sign, [strike], [deviation], carry)[0, 0]
-    return float(max(european + premium, sign * (spot - strike)))
-
-
 def european_prices(sign: int, strikes: ArrayLike, prices: ArrayLike, carry: Carry) -> Floats:
     """American prices of one expiry less their premiums, each at the vol that the price itself implies.
 

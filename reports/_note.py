@@ -51,7 +51,7 @@ def note_report(
     figures = {"redemption": draw.redemption_figure(blocks, measure)}
     statistics: NoteStatistics | None = None
     if is_running:
-        statistics = note_statistics(note, market, paths=paths, seed=seed)
+        statistics = note_statistics(blocks, market, paths=paths, seed=seed)
         tables["values"] = _values(with_terms(note, notional=1 / fx), market, paths, seed)
         figures["values"] = draw.value_figure(tables["values"])
         chances = {"chance": statistics.call_probabilities, "stderr": statistics.stderr.call_probabilities}

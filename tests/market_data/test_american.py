@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from market_data.american import Carry, american, european_prices
+from market_data.american import Carry, european_prices, exercise_premium
 from market_data.black import black, implied_deviation
 
 TODAY = ql.Date(2, 1, 2026)
@@ -10,6 +10,11 @@ TODAY = ql.Date(2, 1, 2026)
 
 def flat_carry(rate, paid, days, spot=100.0):
     return Carry(days / 365, lambda t: spot * np.exp((rate - paid) * t), lambda t: np.exp(-rate * t))
+
+
+def american(sign, strike, deviation, carry):
+    european = carry.discount(carry.expiry) * black(sign, carry.forward(carry.expiry), strike, deviation)
+    return european + exercise_premium(sign, [strike], [deviation], carry)[0, 0]
 
 
 def quantlib(sign, strike, vol, rate, paid, days, spot=100.0, european=False):
