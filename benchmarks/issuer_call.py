@@ -1,0 +1,42 @@
+"""How far the issuer's fitted rule is from the optimal call, on one asset, per 100 of notional.
+
+A rule that is not optimal costs the issuer, so each figure should be zero or more, but for noise.
+"""
+
+import pandas as pd
+
+import pricer
+from market_data import Market
+from tests.payoffs.lattice import callable_note, optimal_value
+
+PATHS = 2**19
+NOTES = {
+    "knock-in at maturity": callable_note(monitoring="maturity"),
+    "daily knock-in": callable_note(),
+    "with memory": callable_note(monitoring="maturity", memory=True),
+}
+SCENARIOS = {
+    "today": {},
+    "spot -20%": {"A": 80},
+    "spot +15%": {"A": 115},
+    "vol -4": {"vol:A": -0.04},
+    "vol +4": {"vol:A": 0.04},
+    "vol +10": {"vol:A": 0.1},
+    "spot -20%, vol +10": {"A": 80, "vol:A": 0.1},
+    "rate +2%": {"rate": 0.02},
+}
+
+
+def main() -> None:
+    market, excess = Market({"A": 100}, {"A": 0.25}, rate=0.03), {}
+    for name, note in NOTES.items():
+        for scenario, moves in SCENARIOS.items():
+            row = {"A": 100, "vol:A": 0.0, "rate": 0.0} | moves
+            found = pricer.price_at(note, market, row, paths=PATHS)
+            optimal = optimal_value(note, row["A"], 0.25 + row["vol:A"], 0.03 + row["rate"])
+            excess[name, scenario] = f"{found.value[0] - optimal:.3f} +- {found.stderr[0]:.3f}"
+    print(pd.Series(excess).unstack(0).loc[list(SCENARIOS), list(NOTES)].to_string())
+
+
+if __name__ == "__main__":
+    main()
