@@ -9,7 +9,7 @@ import pricer
 from market_data import Market
 from tests.payoffs.lattice import callable_note, optimal_value
 
-PATHS = 2**19
+PATHS = 2**18
 NOTES = {
     "knock-in at maturity": callable_note(monitoring="maturity"),
     "daily knock-in": callable_note(),

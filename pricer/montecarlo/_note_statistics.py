@@ -117,7 +117,7 @@ def _chances(sheet: Sheet, times: Floats) -> Floats:
     assert note is not None
     plain, rule = PlainNote(note, contract, sheet.trade.outlook), None
     if isinstance(note.call, IssuerCall) and years(note.call.dates[-1]) >= 0:
-        rule = by_rule(contract.call_rule(), len(note.call.dates))
+        rule = by_rule(contract.call_rules(0 * contract.today[None])[0], len(note.call.dates))
 
     def count(table: Table) -> Floats:
         _, levels, lows = next(plain.paths(grown(table.logs), contract.today[None]))

@@ -123,6 +123,13 @@ class Sheet:
         values[np.concatenate(rows)] = np.concatenate(tables.chunks.each(works, keep=False))
         return values + self._known(points)
 
+    def capped(self, values: Floats, pieces: Integers) -> Floats:
+        """`values[scramble, n]`, or less where an issuer who may call at the point does better by calling."""
+        distinct, which = np.unique(pieces, return_inverse=True)
+        ceilings = np.array([self._frozen(int(piece)).ceiling for piece in distinct])[which]
+        ceilings += self.payoff.constant
+        return np.where(values.mean(axis=0) > ceilings, ceilings, values)
+
     def block(self, sides: Sequence[Side], pieces: Integers) -> Floats:
         """`[scramble, m, n]`: every point of the left side joined to every point of the right."""
         states = [self._states(side) for side in sides]
@@ -179,12 +186,12 @@ class Sheet:
 
     def _summing(self, points: Points, pieces: Integers) -> Callable[[Prepared], Floats]:
         groups = [(pieces == piece, piece) for piece in np.unique(pieces)]
-        parts = [(rows, self._frozen(int(piece)), points.part(rows)) for rows, piece in groups]
+        parts = [(rows, self._frozen(int(piece)).summing(points.part(rows))) for rows, piece in groups]
 
         def work(chunk: Prepared) -> Floats:
             sums = np.empty(len(pieces))
-            for rows, payoff, some in parts:
-                sums[rows] = payoff.sums(chunk, some)
+            for rows, summed in parts:
+                sums[rows] = summed(chunk)
             return sums
 
         return work
@@ -209,7 +216,7 @@ class Sheet:
             weights: Floats = np.ones((*side.spots.shape, 1), dtype=np.float32)
         else:
             weights = np.ascontiguousarray(terms.weights(states, side.assets))
-        return Points(side.assets, side.spots / self.trade.units[side.assets], weights)
+        return Points(side.assets, side.spots / self.trade.units[side.assets], weights, side.shifts)
 
     @cached_property
     def _boxed(self) -> _Tables | None:

@@ -150,9 +150,9 @@ class Simulated(Valuation):
         pieces = self._pieces(side)
         values = np.zeros((max(2, scrambles) if is_exact else scrambles, len(points)))
         for sheet, rows, weights in self._markets(points[:, self._factors]):
-            some = side.part(rows)
+            some, own = side.part(rows), pieces[rows]
             values[:, rows] += weights * (
-                sheet.exact(some) if is_exact else sheet.replicates(some, pieces[rows])
+                sheet.exact(some) if is_exact else sheet.capped(sheet.replicates(some, own), own)
             )
         return self._in_currency(values, points[:, self._fx[0]] if len(self._fx) else self.trade.fx)
 
@@ -163,7 +163,8 @@ class Simulated(Valuation):
         pieces, values = self._pieces(side), np.zeros(len(points))
         hands = np.arange(len(points)) % self.sheet.drawing.sampling.scrambles
         for sheet, rows, weights in self._markets(points[:, self._factors]):
-            values[rows] += weights * sheet.dealt(side.part(rows), pieces[rows], hands[rows])
+            dealt = sheet.dealt(side.part(rows), pieces[rows], hands[rows])
+            values[rows] += weights * sheet.capped(dealt[None], pieces[rows])[0]
         return self._in_currency(values, points[:, self._fx[0]] if len(self._fx) else self.trade.fx)
 
     def splits(self, order: Sequence[int], cut: int) -> bool:

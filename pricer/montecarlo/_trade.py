@@ -14,7 +14,7 @@ from market_data.curves import discount, exchange_rate
 from market_data.types import Floats, Time
 from pricer.model import model_of
 from pricer.model.timeline import Closes, Timeline, Window, even_closes
-from pricer.montecarlo._call_rule import call_rule
+from pricer.montecarlo._call_rule import FittedRules, shared
 from pricer.payoffs import Contract, Outlook, exact_payoff_of, note_of, payoff_of, readings_of
 from products import Product, terms
 from products.life import remaining
@@ -44,15 +44,13 @@ class Trade:
             raise InputError(f"{terms.label(product)}: {error}") from None
         self.spots = self.model.carry.spots
         self.contract = self._split()
-        self.rule_from: Callable[[], Floats] | None = (
-            None  # the call rule of the trade that it was moved from
-        )
-        self.keeps_rule = False
+        self.rules_from: Callable[[Floats], Floats] | None = None  # of the trade that it was moved from
+        self.keeps_rules = False
 
     def within(self, market: Market, *, same_rule: bool = False) -> "Trade":
         """This trade in a moved market. A difference needs the `same_rule` for an issuer's call."""
         other = Trade(self.product, market, self.elapsed, self.every_close)
-        other.rule_from, other.keeps_rule = self.contract.call_rule, same_rule
+        other.rules_from, other.keeps_rules = self.contract.call_rules, same_rule
         return other
 
     def nearer(self, years: float, timeline: Timeline) -> "Trade":
@@ -108,7 +106,7 @@ class Trade:
             product=self.product,
             rest=rest,
             note=note,
-            call_rule=lambda: self._call_rule,
+            call_rules=self._call_rules,
             times=times,
             dates=self._to_go(times),
             discounts=self._discount(paid),
@@ -132,17 +130,18 @@ class Trade:
         unwatched = replace(contract, watches=(), watch_starts=starts[:0], watching=none, saw_today=none)
         return replace(unwatched, rest=None, note=None, receivable=value)
 
+    def _call_rules(self, shifts: Floats) -> Floats:
+        if self.rules_from and self.keeps_rules:
+            return self.rules_from(shifts)
+        rules, note = self._own_rules(shifts), self.contract.note
+        if self.contract.settled and note and note.call and 0 in note.call.dates:
+            # Today's call was decided in today's market, whatever a point makes of vols and rates.
+            rules[:, 0] = (self.rules_from or self._own_rules)(0 * shifts[:1])[0, 0]
+        return rules
+
     @cached_property
-    def _call_rule(self) -> Floats:
-        if self.rule_from and self.keeps_rule:
-            return self.rule_from()
-        rule = call_rule(Trade(self.product, self.market))
-        if self.rule_from is None or self.contract.note is None or self.contract.note.call is None:
-            return rule
-        # The calls that a point decides must have the same edges in each of its markets.
-        dates = _years(tuple(self.contract.note.call.dates))
-        now = int((self._to_go(dates[dates >= 0]) == 0).sum())
-        return np.concatenate([self.rule_from()[:now], rule[now:]]) if now else rule
+    def _own_rules(self) -> FittedRules:
+        return shared(FittedRules(Trade(self.product, self.market)))
 
     def _to_go(self, times: ArrayLike) -> Floats:
         """A negative `elapsed`, for theta's central difference, leaves what is fixed today fixed."""

@@ -10,7 +10,7 @@ from pricer.payoffs._grid_sweep import sub_grids
 from pricer.payoffs._options import RainbowPayoff
 from pricer.payoffs._payoff import NumpyPayoff, Payoff, Prepared
 from pricer.payoffs._table import Points, Table, grown
-from pricer.payoffs.notes import PlainNote, by_rule, fit_call_rule, note_of
+from pricer.payoffs.notes import PlainNote, between_rules, by_rule, fit_call_rule, note_of, vol_shares
 
 __all__ = [
     "Contract",
@@ -24,6 +24,7 @@ __all__ = [
     "RainbowPayoff",
     "Table",
     "Watch",
+    "between_rules",
     "by_rule",
     "exact_payoff_of",
     "fit_call_rule",
@@ -32,4 +33,5 @@ __all__ = [
     "payoff_of",
     "readings_of",
     "sub_grids",
+    "vol_shares",
 ]

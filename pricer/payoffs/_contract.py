@@ -41,7 +41,7 @@ class Contract:
     product: Product  # as it was booked
     rest: Product | None  # the same on its dates from as_of on, in years; None once all is fixed
     note: Note | None  # `rest` in blocks, if the notes' kernels serve it
-    call_rule: Callable[[], Floats]  # for an issuer's call: see `fit_call_rule`
+    call_rules: Callable[[Floats], Floats]  # an issuer's, for vol shifts [point, asset]: see `fit_call_rule`
     times: Floats  # years from as_of
     dates: Floats  # the same, as years to go
     discounts: Floats  # to each date's payment

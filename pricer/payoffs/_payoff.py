@@ -1,6 +1,6 @@
 """How a product's payoff is summed over paths, and the way that goes through the product's own NumPy."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -23,6 +23,7 @@ class Payoff:
     splits = False  # whether `half` and `block_sums` exist
     is_smoothed = False  # whether it reads a table's factor
     has_floors = True  # whether `edges` are of the worst level, and so floors for each asset
+    ceiling = np.inf  # of a frozen payoff: what it costs an issuer to call on a date that a point fixes
     watched_level = 0.0  # the highest barrier on the worst level that is being watched and still matters
 
     def __init__(self, contract: Contract, outlook: Outlook) -> None:
@@ -70,6 +71,10 @@ class Payoff:
     def sums(self, prepared: Prepared, points: Points) -> Floats:
         """`[point]`."""
         raise NotImplementedError
+
+    def summing(self, points: Points) -> Callable[[Prepared], Floats]:
+        """`sums` for many chunks. Whatever depends on the points alone is worked out once."""
+        return lambda prepared: self.sums(prepared, points)
 
     def half(self, prepared: Prepared, points: Points, left: bool) -> Floats:
         """One side of a block: its assets reduced for each point."""

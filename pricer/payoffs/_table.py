@@ -30,9 +30,10 @@ class Points(NamedTuple):
     assets: NDArray[np.int64]
     levels: Floats  # [point, asset]
     weights: Floats  # float32 [point, asset, term]
+    shifts: Floats  # [point, asset], of the vols
 
     def part(self, rows: slice | NDArray[np.bool_]) -> "Points":
-        return Points(self.assets, self.levels[rows], self.weights[rows])
+        return Points(self.assets, self.levels[rows], self.weights[rows], self.shifts[rows])
 
     def batches(self, logs: Floats) -> Iterator[tuple[slice, "Points"]]:
         size = max(1, _BATCH_NUMBERS // (logs[:, :, 0, 0].size * len(self.assets)))

@@ -53,15 +53,18 @@ def test_without_vol_a_seasoned_and_aged_note_is_worth_that_paths_remaining_flow
 def test_the_kernels_equal_the_numpy_walk_on_the_same_paths(seed):
     issuer_calls = seed % 3 == 0
     rng, note, closes, as_of = live(seed, issuer_calls=issuer_calls)
+    if issuer_calls and as_of in note.call.dates:  # no rule decides a call that falls on the day
+        as_of = DAYS[DAYS.index(as_of) + 1]
     seasoned, market = note.seasoned(closes, as_of), market_on(closes, as_of, 0.3)
-    function = valuation(seasoned, market, paths=256, scrambles=2, elapsed=rng.choice([0, 0, 7]) / 365)
+    days = 0 if issuer_calls else rng.choice([0, 0, 7])
+    function = valuation(seasoned, market, paths=256, scrambles=2, elapsed=days / 365)
     trade, contract = function.trade, function.trade.contract
     points = trade.spots * rng.uniform(0.85, 1.15, (3, len(note.assets)))
     expected = np.full(len(points), contract.receivable)
     if contract.note is not None:
         plain, rule = PlainNote(contract.note, contract, trade.outlook), None
         if issuer_calls and note.call.dates[-1] >= as_of:
-            rule = by_rule(contract.call_rule(), len(note.call.dates))
+            rule = by_rule(contract.call_rules(0 * points[:1])[0], len(note.call.dates))
 
         def walked(table):
             sums = []

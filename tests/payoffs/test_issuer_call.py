@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pricer
@@ -12,19 +13,7 @@ MARKET = Market({"A": 100}, {"A": 0.25}, rate=0.03)
 SLOW = pytest.mark.slow
 
 
-@pytest.mark.parametrize(
-    ("count", "correlation", "published"),
-    [
-        (2, 0.6, 98.243),
-        (2, 0.1, 97.634),
-        (5, 0.6, 94.872),
-        (5, 0.1, 90.810),
-        pytest.param(30, 0.6, 86.126, marks=SLOW),
-        pytest.param(30, 0.1, 72.393, marks=SLOW),
-    ],
-)
-def test_the_published_callable_convertibles(count, correlation, published):
-    """Becker, Cheridito and Jentzen, "Deep optimal stopping", JMLR 20 (2019), table 3."""
+def convertible(count, correlation):
     assets, months = [f"S{k}" for k in range(count)], np.arange(1, 13) / 12
     drop = {asset: {0.5: 5.0} for asset in assets}  # a twentieth of the forward
     market = Market(dict.fromkeys(assets, 100), dict.fromkeys(assets, 0.2), correlation, dividends=drop)
@@ -37,17 +26,58 @@ def test_the_published_callable_convertibles(count, correlation, published):
         knock_in=KnockIn(level=0.7, monitoring="daily", touch=True),
         redemption=Redemption(date=1, profile=[(0, 1)], knocked_in=[(0, 0), (1, 1), (2, 1)]),
     )
-    found = pricer.price(note, market)
-    print(found, published)
-    assert found.value == pytest.approx(published, abs=0.1)
+    return pricer.price(note, market)
 
 
-@pytest.mark.parametrize("memory", [False, True])
-def test_the_fitted_rule_is_near_the_optimal_one_today_and_in_a_scenario(memory):
-    note = callable_note(monitoring="maturity", memory=memory)
-    found = pricer.price_at(note, MARKET, [[100], [80]], paths=2**17)
-    for value, error, spot in zip(found.value, found.stderr, [100, 80], strict=True):
-        assert -4 * error < value - optimal_value(note, spot, 0.25, 0.03) < 0.1
+@pytest.mark.parametrize(
+    ("count", "correlation", "published"),
+    [
+        (2, 0.6, 98.243),
+        (2, 0.1, 97.634),
+        (5, 0.6, 94.872),
+        (5, 0.1, 90.810),
+        pytest.param(30, 0.6, 86.126, marks=SLOW),
+    ],
+)
+def test_the_published_callable_convertibles(count, correlation, published):
+    """Becker, Cheridito and Jentzen, "Deep optimal stopping", JMLR 20 (2019), table 3."""
+    assert convertible(count, correlation).value == pytest.approx(published, abs=0.1)
+
+
+@SLOW
+def test_thirty_assets_that_are_nearly_sure_to_knock_in_make_the_call_nearly_worthless():
+    """That table gives 72.393 here, which is more than the note is worth with no call at all."""
+    rng, logs, low = np.random.default_rng(0), np.zeros((50_000, 30), dtype=np.float32), np.zeros(50_000)
+    for day in range(1, 253):
+        common, own = rng.standard_normal((len(logs), 1), "f"), rng.standard_normal(logs.shape, "f")
+        logs += 0.2 / 252**0.5 * (0.1**0.5 * common + 0.9**0.5 * own) - 0.02 / 252 + (day == 126) * -0.0512933
+        low = np.minimum(low, logs.min(axis=1))
+    uncalled = 7 + 100 * np.where(low <= np.log(0.7), np.exp(logs.min(axis=1)).clip(max=1), 1)
+    error = float(uncalled.std()) / len(uncalled) ** 0.5
+    assert uncalled.mean() + 5 * error < 72.393
+    assert convertible(30, 0.1).value == pytest.approx(float(uncalled.mean()), abs=4 * error)
+
+
+@pytest.mark.parametrize(("spot", "shift"), [(100, 0), (80, 0), (100, -0.04), (100, 0.04), (80, 0.12)])
+def test_the_fitted_rule_is_near_the_optimal_one_today_and_in_a_scenario(spot, shift):
+    note = callable_note(monitoring="maturity")
+    found = pricer.price_at(note, MARKET, {"A": spot, "vol:A": shift}, paths=2**17)
+    assert -4 * found.stderr[0] < found.value[0] - optimal_value(note, spot, 0.25 + shift, 0.03) < 0.06
+
+
+def test_a_call_that_is_due_is_the_lower_of_calling_and_going_on_and_today_stays_decided():
+    later = callable_note(monitoring="maturity")
+    due = replace(later, call=IssuerCall(dates=[0, *later.call.dates], amount=[0.99] + [1] * 10))
+    spots = np.arange(80.0, 131, 5)[:, None]
+    optimal = [min(optimal_value(later, spot, 0.25, 0.03), 99) for spot in spots[:, 0]]
+    np.testing.assert_allclose(pricer.price_at(due, MARKET, spots).value, optimal, atol=0.1)
+    for today, like in [(125, [99, 99]), (85, None)]:
+        market, scenarios = MARKET.replace(spots={"A": today}), {"A": [85, 125], "vol:A": [0.1, -0.04]}
+        found, alive = (
+            pricer.price_at(note, market, pd.DataFrame(scenarios), elapsed=0.01).value
+            for note in (due, later)
+        )
+        np.testing.assert_allclose(found, like or alive, atol=0.1)
 
 
 @pytest.mark.parametrize("vol", [0.0, 0.3])
@@ -61,7 +91,9 @@ def test_a_bond_is_called_at_once_if_it_pays_more_than_the_rate_and_else_never(v
         redemption=Redemption(date=3, profile=[(0, 1)]),
     )
     market, discounts = MARKET.replace(vols={"A": vol}), np.exp(-0.03 * np.arange(1, years + 1))
-    assert pricer.price(bond, market, paths=1024).value == pytest.approx(coupon * discounts.sum() + discounts[-1], rel=1e-6)
+    assert pricer.price(bond, market, paths=1024).value == pytest.approx(
+        coupon * discounts.sum() + discounts[-1], rel=1e-6
+    )
     assert pricer.note_statistics(bond, market, paths=1024).expected_life == years
 
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numba
 import numpy as np
 
-from pricer.payoffs.notes._programme import ALL_DAYS, CALL, COUNT, COUPON, FINAL, KNOCK, RATA
+from pricer.payoffs.notes._programme import ALL_DAYS, CALL, COUNT, COUPON, FINAL, ISSUER, KNOCK, RATA
 from pricer.runtime.lanes import (
     TILE,
     WIDTH32,
@@ -30,6 +30,8 @@ WORST, BEST, BASKET = range(3)
 _BATCH = 16
 # A point's state on a tile. Of _VALUE only one vector is used. Each leg has what it owes, then its tally.
 _X, _VALUE, _ALIVE, _INTACT, _FINAL, _LEGS = range(6)
+# They allocate nothing, and counting references to their arrays would take as long as their work.
+_helper = numba.njit(forceinline=True, _nrt=False)
 
 
 class Code(NamedTuple):
@@ -58,7 +60,7 @@ class Gauge(NamedTuple):
     known: np.ndarray  # [asset]: the log of the lowest of the others, or of their part in the average
 
 
-@numba.njit(forceinline=True)
+@_helper
 def _fix_initial(
     logs: np.ndarray,
     tile: int,
@@ -87,51 +89,58 @@ def _fix_initial(
             store(offsets, (slot, column, lane), 0.0 - (lowest if gauge.lowest else log(average)))
 
 
-@numba.njit(forceinline=True)
+@_helper
 def _measure(
     logs: np.ndarray,
     at: tuple[int, int],
     assets: np.ndarray,
     starts: np.ndarray,
     weights: np.ndarray,
-    point: int,
+    points: tuple[int, int],
     gauge: Gauge,
     offsets: np.ndarray,
-    slot: int,
     into: np.ndarray,
     place: tuple[int, ...],
 ) -> None:
-    """Write to `into[place]` the measure of `assets` in the tile and row `at`."""
-    if gauge.kind == WORST and not gauge.is_forward:  # most notes: worth a loop without branches
-        a = b = c = d = splat(np.float32(np.inf))
-        for column in range(len(assets)):
-            e = f = g = h = splat(starts[point, column])
-            for term in range(logs.shape[3]):
-                part, weight = (*at, assets[column], term), weights[point, column, term]
-                e = fma(load(logs, (*part, 0)), weight, e)
-                f = fma(load(logs, (*part, WIDTH32)), weight, f)
-                g = fma(load(logs, (*part, 2 * WIDTH32)), weight, g)
-                h = fma(load(logs, (*part, 3 * WIDTH32)), weight, h)
-            a, b, c, d = minimum(a, e), minimum(b, f), minimum(c, g), minimum(d, h)
-        store(into, (*place, 0), a)
-        store(into, (*place, WIDTH32), b)
-        store(into, (*place, 2 * WIDTH32), c)
-        store(into, (*place, 3 * WIDTH32), d)
+    """Write to `into[place]` the measure of `assets` in the tile and row `at`, for a range of points."""
+    first, slots = points
+    kind, is_forward, basket = gauge.kind, gauge.is_forward, gauge.weights
+    if kind == WORST and not is_forward:  # most notes: worth a loop without branches
+        for slot in range(np.uint64(slots)):
+            point = np.uint64(first) + slot
+            a = b = c = d = splat(np.float32(np.inf))
+            for column in range(np.uint64(len(assets))):
+                e = f = g = h = splat(starts[point, column])
+                for term in range(np.uint64(logs.shape[3])):
+                    part, weight = (*at, assets[column], term), weights[point, column, term]
+                    e = fma(load(logs, (*part, 0)), weight, e)
+                    f = fma(load(logs, (*part, WIDTH32)), weight, f)
+                    g = fma(load(logs, (*part, 2 * WIDTH32)), weight, g)
+                    h = fma(load(logs, (*part, 3 * WIDTH32)), weight, h)
+                a, b, c, d = minimum(a, e), minimum(b, f), minimum(c, g), minimum(d, h)
+            store(into, (*place, slot, 0), a)
+            store(into, (*place, slot, WIDTH32), b)
+            store(into, (*place, slot, 2 * WIDTH32), c)
+            store(into, (*place, slot, 3 * WIDTH32), d)
         return
-    for lane in range(0, TILE, WIDTH32):
-        x = splat(np.float32(0 if gauge.kind == BASKET else np.inf if gauge.kind == WORST else -np.inf))
-        for column in range(len(assets)):
-            own = load(offsets, (slot, column, lane)) if gauge.is_forward else splat(starts[point, column])
-            for term in range(logs.shape[3]):
-                own = fma(load(logs, (*at, assets[column], term, lane)), weights[point, column, term], own)
-            if gauge.kind == BASKET:
-                x = fma(exp(own), gauge.weights[assets[column]], x)
-            else:
-                x = minimum(x, own) if gauge.kind == WORST else maximum(x, own)
-        store(into, (*place, lane), x)
+    for slot in range(slots):
+        for lane in range(0, TILE, WIDTH32):
+            x = splat(np.float32(0 if kind == BASKET else np.inf if kind == WORST else -np.inf))
+            for column in range(len(assets)):
+                own = (
+                    load(offsets, (slot, column, lane)) if is_forward else splat(starts[first + slot, column])
+                )
+                for term in range(logs.shape[3]):
+                    part, weight = (*at, assets[column], term), weights[first + slot, column, term]
+                    own = fma(load(logs, (*part, lane)), weight, own)
+                if kind == BASKET:
+                    x = fma(exp(own), basket[assets[column]], x)
+                else:
+                    x = minimum(x, own) if kind == WORST else maximum(x, own)
+            store(into, (*place, slot, lane), x)
 
 
-@numba.njit(forceinline=True)
+@_helper
 def _begin(states: np.ndarray, slots: int, code: Code) -> None:
     zero = splat(np.float32(0))
     for slot in range(slots):
@@ -146,7 +155,7 @@ def _begin(states: np.ndarray, slots: int, code: Code) -> None:
                 store(states, (_LEGS + 2 * leg + 1, slot, lane), zero)
 
 
-@numba.njit(forceinline=True)
+@_helper
 def _act(states: np.ndarray, slots: int, code: Code, step: int, is_log: bool) -> None:
     """One step, for a batch whose measure is in `_X`."""
     action, which = code.actions[step, 0], code.actions[step, 2]
@@ -186,27 +195,38 @@ def _act(states: np.ndarray, slots: int, code: Code, step: int, is_log: bool) ->
             for lane in range(0, TILE, WIDTH32):
                 reached = if_at_least(load(states, (_X, slot, lane)), level, 1.0, 0.0)
                 store(states, (tally, slot, lane), load(states, (tally, slot, lane)) + reached)
-    else:
+    elif action == RATA:
         for slot in range(slots):
             paid = zero
             for lane in range(0, TILE, WIDTH32):
-                alive, x = load(states, (_ALIVE, slot, lane)), load(states, (_X, slot, lane))
-                if action == RATA:
-                    paid = fma((load(states, (tally, slot, lane)) + extra) * amount, alive, paid)
-                else:
-                    intact = load(states, (_INTACT, slot, lane))
-                    inside = if_at_least(x, level, if_at_least(x, extra, 0.0, 1.0), 0.0)
-                    called = (
-                        alive * (intact if which else 1.0 - intact) * (1.0 - inside if amount else inside)
-                    )
-                    store(states, (_ALIVE, slot, lane), alive - called)
-                    paid += called
+                days = load(states, (tally, slot, lane)) + extra
+                paid = fma(days * amount, load(states, (_ALIVE, slot, lane)), paid)
             store(states, (_VALUE, slot, 0), fma(paid, discount, load(states, (_VALUE, slot, 0))))
-    if action in (ALL_DAYS, RATA):
-        states[tally] = 0
+    for slot in range(slots * (action in (ALL_DAYS, RATA))):
+        for lane in range(0, TILE, WIDTH32):
+            store(states, (tally, slot, lane), zero)
 
 
-@numba.njit(forceinline=True)
+@_helper
+def _let_issuer_call(
+    states: np.ndarray, slots: int, code: Code, step: int, rules: np.ndarray, first: int
+) -> None:
+    date, cost = code.actions[step, 2], code.numbers[step, 2]
+    for slot in range(slots):
+        paid, at = splat(np.float32(0)), (first + slot, date)
+        for lane in range(0, TILE, WIDTH32):
+            x, alive = load(states, (_X, slot, lane)), load(states, (_ALIVE, slot, lane))
+            intact = load(states, (_INTACT, slot, lane))
+            low = if_at_least(intact, 0.5, rules[(*at, 1, 0)], rules[(*at, 0, 0)])
+            high = if_at_least(intact, 0.5, rules[(*at, 1, 1)], rules[(*at, 0, 1)])
+            outside = if_at_least(intact, 0.5, rules[(*at, 1, 2)], rules[(*at, 0, 2)])
+            called = alive * if_at_least(x, low, if_at_least(x, high, outside, 1.0 - outside), outside)
+            store(states, (_ALIVE, slot, lane), alive - called)
+            paid += called
+        store(states, (_VALUE, slot, 0), fma(paid, cost, load(states, (_VALUE, slot, 0))))
+
+
+@_helper
 def _settle(states: np.ndarray, slot: int, code: Code) -> float:
     value, ramps = load(states, (_VALUE, slot, 0)), code.ramps
     for lane in range(0, TILE, WIDTH32):
@@ -223,9 +243,9 @@ def _settle(states: np.ndarray, slot: int, code: Code) -> float:
 
 @kernel
 def note_sums(
-    logs: np.ndarray, starts: np.ndarray, weights: np.ndarray, gauge: Gauge, code: Code
+    logs: np.ndarray, starts: np.ndarray, weights: np.ndarray, gauge: Gauge, code: Code, rules: np.ndarray
 ) -> np.ndarray:
-    """`[point]`: the sum over paths of what `code` pays."""
+    """`[point]`: the sum over paths of what `code` pays, with an issuer's `rules` for each point."""
     assets, sums = np.arange(logs.shape[2]), np.zeros(len(starts))
     states = np.zeros((_LEGS + 2 * len(code.owed), _BATCH, TILE), dtype=np.float32)
     offsets = np.empty((_BATCH, len(assets), TILE), dtype=np.float32)
@@ -239,21 +259,11 @@ def note_sums(
                 row = code.actions[step, 1]
                 if row >= 0 and row != held:
                     held, at = row, (tile, row)
-                    for slot in range(slots):
-                        _measure(
-                            logs,
-                            at,
-                            assets,
-                            starts,
-                            weights,
-                            first + slot,
-                            gauge,
-                            offsets,
-                            slot,
-                            states,
-                            (_X, slot),
-                        )
-                _act(states, slots, code, step, gauge.kind != BASKET)
+                    _measure(logs, at, assets, starts, weights, (first, slots), gauge, offsets, states, (_X,))
+                if code.actions[step, 0] == ISSUER:
+                    _let_issuer_call(states, slots, code, step, rules, first)
+                else:
+                    _act(states, slots, code, step, gauge.kind != BASKET)
             for slot in range(slots):
                 sums[first + slot] += _settle(states, slot, code)
     return sums
@@ -270,20 +280,18 @@ def measures(
         for point in range(len(offsets)):
             _fix_initial(logs, tile, assets, starts, weights, point, gauge, offsets, point)
         for row in range(logs.shape[1]):
-            for point in range(len(starts)):
-                _measure(
-                    logs,
-                    (tile, row),
-                    assets,
-                    starts,
-                    weights,
-                    point,
-                    gauge,
-                    offsets,
-                    point,
-                    half,
-                    (tile, row, point),
-                )
+            _measure(
+                logs,
+                (tile, row),
+                assets,
+                starts,
+                weights,
+                (0, len(starts)),
+                gauge,
+                offsets,
+                half,
+                (tile, row),
+            )
     return half
 
 

@@ -26,7 +26,7 @@ FINAL = 3  # adds `amount` times x to the final measure
 COUNT = 4  # adds 1 to the leg's tally if reached
 ALL_DAYS = 5  # COUPON, with the leg's tally for x
 RATA = 6  # pays `amount` times the sum of the leg's tally and `extra`
-ISSUER = 7  # CALL where intact equals `slot`, for x from `level` to below `extra`; outside that if `amount`
+ISSUER = 7  # CALL where a point's rule says so; `slot` is the rule's date
 
 
 class Seen(IntEnum):
@@ -78,18 +78,19 @@ class Programme:
 
         steps, final, intact = [], self.final, self.intact
         for step in self.steps:
-            if step.seen == seen and step.action == FINAL and seen == Seen.TODAY:
+            if step.action == ISSUER:
+                steps.append(step)
+            elif step.seen == seen and step.action == FINAL and seen == Seen.TODAY:
                 final += step.amount * measure
             elif step.seen == seen and step.action == KNOCK:
                 intact &= not side(step.level)
                 steps += [] if intact else [Step(KNOCK, -1, Seen.ON_PATH, level=np.inf)]
             elif step.seen == seen and step.action != FINAL:
-                extra = side(step.extra) if step.action == ISSUER else step.extra
-                steps.append(step._replace(row=-1, seen=Seen.ON_PATH, level=side(step.level), extra=extra))
+                steps.append(step._replace(row=-1, seen=Seen.ON_PATH, level=side(step.level)))
             elif intact or step.action != KNOCK:
                 steps.append(step)
             if steps and steps[-1].action == CALL and steps[-1].level == 0:
-                return replace(self, steps=tuple(steps), barrier=0.0, cash=(0.0, 0.0), ramps=())
+                return replace(self, steps=tuple(steps)).called_at(len(steps) - 1)
         result = replace(self, steps=tuple(steps), final=final)
         weight = result.weight_at_point
         if weight is None or (seen == Seen.TODAY and weight):
@@ -108,25 +109,26 @@ class Programme:
     def edges(self) -> Floats:
         """The measures of a point at which the value jumps, highest first."""
         steps = [step for step in self.steps if step.seen == Seen.AT_POINT and step.action != FINAL]
-        levels = [step.level for step in steps] + [step.extra for step in steps if step.action == ISSUER]
+        levels = [step.level for step in steps]
         if weight := self.weight_at_point:
             jumps = [self.barrier, *(ramp.jump_at for ramp in self.ramps if ramp.jump)]
             levels += [(level - self.final) / weight for level in jumps]
         return np.array(sorted({level for level in levels if 0 < level < np.inf}, reverse=True))
 
-    def with_rule(self, rule: Floats) -> "Programme":
-        """`rule[call date, intact]` holds an ISSUER step's `level`, `extra` and `amount`."""
-        regions = iter(rule.reshape(-1, 3).tolist())
+    def called_at(self, index: int) -> "Programme":
+        """Ended for certain by the call in that step."""
+        steps = [step for step in self.steps[:index] if step.action != ISSUER]
+        call = Step(CALL, -1, Seen.ON_PATH, discount=self.steps[index].discount)
+        return replace(self, steps=(*steps, call), barrier=0.0, cash=(0.0, 0.0), ramps=())
 
-        def ruled(step: Step) -> Step:
-            low, high, outside = next(regions)
-            return step._replace(level=low, extra=high, amount=outside)
+    def issuer_calls(self, seen: Seen) -> list[int]:
+        return [k for k, step in enumerate(self.steps) if step.action == ISSUER and step.seen == seen]
 
-        return replace(self, steps=tuple(ruled(s) if s.action == ISSUER else s for s in self.steps))
+    def without(self, indices: list[int]) -> "Programme":
+        return replace(self, steps=tuple(step for k, step in enumerate(self.steps) if k not in indices))
 
 
 def programme_of(note: Note, contract: Contract) -> Programme:
-    """An issuer's call has no rule yet."""
     steps = sorted(_Writer(note, contract).steps(), key=lambda timed: timed[:2])
     end, barrier = note.redemption, note.knock_in
     discount = float(contract.discount([years(paid_on(end)[0])])[0])
@@ -251,11 +253,12 @@ class _Writer:
         count, paid = len(call.dates), np.maximum(np.array(paid_on(call), dtype=float), 0.0)
         repaid = (per_date(call.amount, count) * self._contract.discount(paid)).tolist()
         levels = per_date(call.level if isinstance(call, Autocall) else 0.0, count).tolist()
+        ahead = 0
         for time, level, amount in zip(map(years, call.dates), levels, repaid, strict=True):
             if time < 0 or level == np.inf:
                 continue
             if isinstance(call, Autocall):
                 yield time, 3, Step(CALL, *self._on(time), level=level, discount=amount)
             else:
-                for intact in (0, 1):
-                    yield time, 3, Step(ISSUER, *self._on(time), intact, np.inf, 0.0, amount, np.inf)
+                yield time, 3, Step(ISSUER, *self._on(time), ahead, discount=amount)
+                ahead += 1

@@ -4,6 +4,8 @@ Given the rest of a path, "the measure is at or above B" is "the factor is above
 and call is then an interval of the factor's probability, and only the redemption's slopes are sampled.
 """
 
+from collections.abc import Callable
+
 import numba
 import numpy as np
 
@@ -61,6 +63,9 @@ class SmoothedPayoff(NotePayoff):
         """With the factor's part taken out of the logs."""
         assert table.factor is not None and table.loadings is not None
         return table._replace(logs=table.logs - table.loadings[..., None] * table.factor[:, None, None, None])
+
+    def summing(self, points: Points) -> Callable[[Prepared], Floats]:
+        return lambda prepared: self.sums(prepared, points)
 
     def sums(self, prepared: Prepared, points: Points) -> Floats:
         assert isinstance(prepared, Table) and prepared.loadings is not None
