@@ -11,6 +11,7 @@ from pricer.risk._valuer import Valuer
 
 _CHECK_SECONDS = 0.01  # modelled, for the prices of one trade
 _DIRECT_SECONDS = 0.03  # a check that costs less than this takes none of the run's short cuts
+_MOST_SETUP_SECONDS = 0.03
 _FEWEST_POINTS = 24
 _SCREEN_SHARE = 16  # the paths that pick out a surface's worst points are so many times fewer
 
@@ -25,6 +26,9 @@ class Check(NamedTuple):
 def check(valuer: Valuer, points: Floats, pnl: Floats | None) -> Check:
     """Revalue at `points`, the most telling first. A miss counts once a finer reference has confirmed it."""
     position, tolerance = valuer.position, valuer.tolerance
+    if valuer.is_noisy and valuer.engine.setup > _MOST_SETUP_SECONDS:
+        # The run's own scrambles are independent paths too, and have told all that new ones would.
+        return Check(valuer.mc_error, math.nan, False, points[:0])
     # A reference must be quieter than the tolerance asks.
     simulation = valuer.simulation._replace(
         paths=min(MOST_PATHS, 2 * valuer.simulation.paths), stream=Stream.CHECK
@@ -35,7 +39,7 @@ def check(valuer: Valuer, points: Floats, pnl: Floats | None) -> Check:
     rows = np.arange(len(points))
     if len(points) > most:
         rows = _likeliest_misses(valuer, points, pnl, simulation)[:most]
-    if valuer.engine.bias and not math.isnan(tolerance):
+    if valuer.engine.bias and not valuer.engine.is_smoothed:
         direct = position.aged(simulation._replace(direct=True))
         if direct.setup_cost + len(rows) * direct.cost < _DIRECT_SECONDS:
             simulation = simulation._replace(direct=True)

@@ -106,7 +106,8 @@ def by_monte_carlo(order: Order, reason: str) -> Valuer:
         simulation = simulation._replace(direct=True)
         engine = engine_of(position, simulation)
     bias = engine.bias if order.is_strict else 0.0
-    sampled, enough = position.sample_within(order.probe, tolerance - bias, simulation)
+    fewest = max(simulation.paths, position.fewest_paths(tolerance, engine.is_smoothed))
+    sampled, enough = position.sample_within(order.probe, tolerance - bias, simulation._replace(paths=fewest))
     engine = engine.on_more_paths(enough.paths / simulation.paths)
     return Valuer(
         position, reason, kept, enough, engine, sampled.value, STANDARD_ERRORS * sampled.stderr + bias
@@ -181,7 +182,7 @@ def seconds_of(valuer: Valuer, count: int) -> float:
     """Rough seconds for making the valuer anew and taking `count` prices."""
     if valuer.surface is not None:
         return surface_seconds(valuer, count)
-    return 4 * valuer.engine.setup + count * valuer.engine.cost
+    return 2 * valuer.engine.setup + count * valuer.engine.cost
 
 
 def _why_exact(position: Position) -> str:

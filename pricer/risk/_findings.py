@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 import pandas as pd
 
+from pricer.risk._check import Check
 from pricer.risk._evidence import KS_GREEN, Evidence
 from pricer.risk._job import Job
 from pricer.risk._pricing_error import Assessment, rounding
@@ -15,6 +16,7 @@ from products.records import type_name
 _LARGE_ERROR = 0.05  # as a share of ES
 _SURELY = 4.0  # standard errors of the evidence, beyond the run's own error
 _NOISY_SAMPLE = 0.1  # of the P&L's spread
+_UNCHECKED = Check(np.nan, np.nan, False, np.empty(0))
 _FAILED_ROW: dict[str, object] = {
     "type": "",
     "notional": np.nan,
@@ -42,7 +44,7 @@ def _row(job: Job, name: Hashable) -> dict[str, object]:
     row = _FAILED_ROW | {"type": type_name(type(product)), "notional": product.notional}
     if name in job.failures:
         return row | {"note": job.failures[name].reason}
-    valuer, checked = job.ledger.valuers[name], job.checks[name]
+    valuer, checked = job.ledger.valuers[name], job.checks.get(name, _UNCHECKED)
     method = "formula" if is_hedge(product) else "mc" if valuer.surface is None else "surface"
     taken = 0 if is_hedge(product) else len(job.ledger.simulated_rows(valuer))
     return row | {
@@ -69,8 +71,9 @@ def run_doubts(job: Job, trades: pd.DataFrame) -> Iterator[str]:
     for name, row in trades[~trades["within_tolerance"] & (trades["method"] != "failed")].iterrows():
         paths, error = valuers[name].simulation.paths, np.fmax(row["error"], valuers[name].mc_error)
         yield (
-            f"Trade {name} misses its tolerance of {row['tolerance']:.3g}: with {paths:,} paths "
-            f"its Monte Carlo error may reach {error:.3g}."
+            f"Trade {name} misses its tolerance of {row['tolerance']:.3g}: "
+            + ("its" if valuers[name].engine.is_exact else f"with {paths:,} paths its Monte Carlo")
+            + f" error may reach {error:.3g}."
         )
     missed = [assessment for assessment in job.assessments if assessment.error > job.allowed(assessment)]
     es = job.assessments[-1]

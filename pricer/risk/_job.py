@@ -22,6 +22,7 @@ from pricer.risk._evidence import RANDOM_SCENARIOS, WORST_SCENARIOS
 from pricer.risk._ledger import Failures, Ledger, Valuers
 from pricer.risk._position import FEWEST_PATHS, MOST_PATHS, Position, Simulation, Stream, family_of, terms_of
 from pricer.risk._pricing_error import HEADLINES, Assessment, assess, rounding, with_surfaces
+from pricer.risk._reference import Gathered, gather
 from pricer.risk._refinement import pilot_tolerances, plan
 from pricer.risk._scenarios import ScenarioSet, lowest_rows
 from pricer.risk._settings import Settings
@@ -44,7 +45,7 @@ _MOST_MISSES = 5
 _MOST_ROUNDS = 8
 _RUNS_FROM_A_CACHE = 5  # how many runs a surface that is kept is expected to serve
 # What refining may cost, in modelled seconds: once, for each trade, and for each that the first pass took.
-_BUDGET, _BUDGET_IF_ASKED, _BUDGET_PER_PASS = (20.0, 0.2), (60.0, 2.0), 3.0
+_BUDGET, _BUDGET_IF_ASKED, _BUDGET_PER_PASS = (60.0, 0.2), (120.0, 2.0), 3.0
 
 
 class Job:
@@ -85,6 +86,12 @@ class Job:
         self._batch = set()
         self._settle()
 
+    def evidence(self, es: Assessment, client: "Client | None" = None) -> Gathered:
+        unchecked = [name for name in self.ledger.valuers if name not in self.checks]
+        gathered = gather(self.ledger, self.settings, es, unchecked, client)
+        self.checks |= gathered.checks
+        return gathered
+
     def allowed(self, assessment: Assessment) -> float:
         goal = self.settings.goal
         return math.inf if goal is None else max(goal * abs(assessment.value), rounding(self.ledger.valuers))
@@ -104,7 +111,7 @@ class Job:
             if not self.ledger.valuers:
                 reasons = (f"{name}: {failure.reason}" for name, failure in self.failures.items())
                 raise InputError("no trade could be priced:\n" + "\n".join(reasons))
-            if self._mend(with_surfaces(self._latest), misses):
+            if self._mend(misses):
                 continue
             self.assessments = assess(self.ledger, HEADLINES, with_surfaces(self._latest), self._client)
             allowed = [self.allowed(assessment) for assessment in self.assessments]
@@ -118,12 +125,11 @@ class Job:
             ):
                 chosen = plan(self.ledger, self.assessments, allowed, movable, budget, self._client)
                 budget -= chosen.seconds
-                rounds = rounds - 1 if chosen.doublings and not chosen.is_last else 0
-                if chosen.doublings:
-                    final |= self._refine(movable, chosen.doublings)
+                rounds = rounds - 1 if chosen.paths and not chosen.is_last else 0
+                if chosen.paths:
+                    final |= self._refine(movable, chosen.paths)
                     continue
-            if not self._mend(self._latest, misses):
-                return
+            return
 
     def _first_choices(self, book: Mapping[Hashable, Product]) -> Making:
         positions = {}
@@ -188,9 +194,13 @@ class Job:
             position, sample, self._wanted(position), self.settings.method, tolerance, is_strict, simulation
         )
 
-    def _mend(self, valuers: Valuers, misses: Counter[Hashable]) -> bool:
+    def _mend(self, misses: Counter[Hashable]) -> bool:
         """Check those not yet checked, and replace those that miss. Returns whether the book changed."""
-        due = {name: valuer for name, valuer in valuers.items() if name not in self.checks}
+        due = {
+            name: valuer
+            for name, valuer in self._latest.items()
+            if valuer.needs_check and name not in self.checks
+        }
         if not due:
             return False
         worst = lowest_rows(self.ledger.total.pnl, WORST_SCENARIOS)
@@ -224,19 +234,10 @@ class Job:
         order = replace(order, sample=np.vstack([order.sample, hard_points]))
         return partial(_choice.better_valuer, order, missed, misses)
 
-    def _refine(self, movable: list[Hashable], doublings: dict[int, int]) -> set[Hashable]:
+    def _refine(self, movable: list[Hashable], paths: dict[int, int]) -> set[Hashable]:
         """Make these families finer. Returns the trades that could not be, at a fair cost."""
-        old = {name: v for name in movable if (v := self.ledger.valuers[name]).position.family in doublings}
-        fewest: dict[int, int] = {}
-        for valuer in old.values():
-            family = valuer.position.family
-            fewest[family] = min(fewest.get(family, MOST_PATHS), valuer.simulation.paths)
-        # A family's noise cancels only on equal paths, so those with the fewest catch up first.
-        steps = {
-            name: min(MOST_PATHS, fewest[v.position.family] << doublings[v.position.family])
-            // v.simulation.paths
-            for name, v in old.items()
-        }
+        old = {name: self.ledger.valuers[name] for name in movable}
+        steps = {name: paths.get(v.position.family, 0) // v.simulation.paths for name, v in old.items()}
         due = {name: valuer for name, valuer in old.items() if steps[name] > 1}
         making = (
             (
@@ -248,7 +249,10 @@ class Job:
             for name, v in due.items()
         )
         finer = dict(self._made("Refining", making, len(due)))
+        # More of the same paths need no new check.
+        passed = {name: self.checks[name] for name in finer if name in self.checks and due[name].is_noisy}
         self._leave([name for name in due if name in finer or name in self.failures])
+        self.checks |= passed
         self._fail(self.ledger.add(finer, self._client))
         return due.keys() - finer.keys()
 

@@ -21,8 +21,10 @@ from products.terms import dates
 SCRAMBLES = 16
 _PATHS_A_SCRAMBLE = 64  # the fewest that the kernels take
 FEWEST_PATHS = SCRAMBLES * _PATHS_A_SCRAMBLE
-MOST_PATHS = 2**20
+MOST_PATHS = 2**20  # for a trade's tolerance
+MOST_REFINED_PATHS = 2**22  # for the book's accuracy
 STANDARD_ERRORS = 3.0  # Monte Carlo meets a tolerance when this many fit inside it
+_RATE_WITH_JUMPS = 0.57
 _UNSEEN_EVENTS = 3.0  # an event seen on none of n paths has, at 95%, a chance under 3 / n
 _RARE_PAYOUT = 0.1  # of the size: about what an option pays when it only just ends in the money
 
@@ -40,6 +42,7 @@ class Simulation(NamedTuple):
     paths: int
     stream: Stream = Stream.RUN
     direct: bool = False  # each point in its own market, on daily steps
+    smooth: bool = True  # integrate the payoff's jumps out, where that is possible
 
     @property
     def scrambles(self) -> int:
@@ -82,14 +85,15 @@ class Position:
         """For what takes a single number."""
         return _digest([self.seed, self.family])
 
-    @property
-    def rare_payout(self) -> float:
+    def rare_payout(self, is_smoothed: bool) -> float:
         """What an outcome that no path has reached may pay."""
-        return self.size * (1.0 if self.product.jumps else _RARE_PAYOUT)
+        return self.size * (1.0 if self.product.jumps and not is_smoothed else _RARE_PAYOUT)
 
-    def fewest_paths(self, tolerance: float) -> int:
+    def fewest_paths(self, tolerance: float, is_smoothed: bool) -> int:
         """Enough that an event which no path reaches, and so no standard error shows, cannot matter."""
-        needed = max(FEWEST_PATHS, _UNSEEN_EVENTS * self.rare_payout / tolerance if tolerance > 0 else 0)
+        needed = max(
+            FEWEST_PATHS, _UNSEEN_EVENTS * self.rare_payout(is_smoothed) / tolerance if tolerance > 0 else 0
+        )
         return min(MOST_PATHS, 2 ** math.ceil(math.log2(needed)))
 
     def aged(self, simulation: Simulation) -> Valuation:
@@ -104,9 +108,15 @@ class Position:
         """`[scramble]`: the price today."""
         return self.now(simulation).replicates(self.today[:, : len(self.product.assets)])[:, 0]
 
-    def sample(self, points: Floats, simulation: Simulation, value: Floats | None = None) -> Sampled:
+    def sample(
+        self,
+        points: Floats,
+        simulation: Simulation,
+        value: Floats | None = None,
+        aged: Valuation | None = None,
+    ) -> Sampled:
         """The P&L at `points`. Today's `value` takes the same draws, so much of the noise cancels."""
-        prices = self.aged(simulation).replicates(np.vstack([self.today, points]))
+        prices = (aged or self.aged(simulation)).replicates(np.vstack([self.today, points]))
         if not np.isfinite(prices.sum()):
             raise ValueError("the price is not finite in some scenarios")
         # A kernel may round one point differently in another place of a batch.
@@ -121,15 +131,18 @@ class Position:
         self, points: Floats, tolerance: float, simulation: Simulation
     ) -> tuple[Sampled, Simulation]:
         """On the fewest paths, from those of `simulation` up in powers of two, that meet it; or the most."""
-        paths = max(simulation.paths, self.fewest_paths(tolerance))
         while True:
-            simulation = simulation._replace(paths=paths)
-            sampled = self.sample(points, simulation)
+            aged = self.aged(simulation)
+            sampled = self.sample(points, simulation, aged=aged)
             error = STANDARD_ERRORS * sampled.stderr
-            if not error > tolerance or paths >= MOST_PATHS:
+            if not error > tolerance or simulation.paths >= MOST_PATHS:
                 return sampled, simulation
             # Sobol's error falls no faster than 1 / paths, so this step cannot overshoot.
-            paths = min(MOST_PATHS, paths << max(1, math.floor(math.log2(error / tolerance))))
+            doublings = max(1, math.floor(math.log2(error / tolerance)))
+            if self.product.jumps and not aged.is_smoothed:  # where it falls little faster than the root
+                likely = round(math.log2(error / tolerance) / _RATE_WITH_JUMPS)
+                doublings = max(doublings, likely - 3 if likely > 4 else likely)
+            simulation = simulation._replace(paths=min(MOST_PATHS, simulation.paths << doublings))
 
     def _valuation(
         self, simulation: Simulation, axes: tuple[str, ...], box: tuple[Floats, Floats], elapsed: float
@@ -144,6 +157,7 @@ class Position:
             scrambles=simulation.scrambles,
             seed=(self.seed, self.family, int(simulation.stream)),
             direct=simulation.direct,
+            smooth=simulation.smooth and not simulation.direct,
             aligned=True,
         )
 

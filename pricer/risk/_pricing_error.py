@@ -163,7 +163,7 @@ def _allowances(valuers: Iterable[Valuer]) -> tuple[float, float]:
     for valuer in valuers:
         position = valuer.position
         if not valuer.engine.is_exact and (position.elapsed or np.ptp(position.box, axis=0).any()):
-            unseen = position.rare_payout / valuer.simulation.paths
+            unseen = position.rare_payout(valuer.engine.is_smoothed) / valuer.simulation.paths
             side = math.copysign(1.0, position.product.notional)
             netted[position.terms, valuer.simulation.paths] += side * np.array([valuer.engine.bias, unseen])
     biases, unseen_events = np.reshape(list(netted.values()), (-1, 2)).T

@@ -13,7 +13,7 @@ from market_data.types import Floats
 from pricer.compression import resolve_tolerance
 from pricer.risk._choice import seconds_of
 from pricer.risk._ledger import Ledger
-from pricer.risk._position import FEWEST_PATHS, MOST_PATHS, Position, Simulation, Stream
+from pricer.risk._position import FEWEST_PATHS, MOST_REFINED_PATHS, Position, Simulation, Stream
 from pricer.risk._pricing_error import HEADLINES, Assessment, unseen_in
 from pricer.risk._scenarios import ScenarioSet
 from pricer.risk._workers import Failure, attempt, run_tasks
@@ -26,22 +26,22 @@ _AIM = 0.8  # of the error allowed: the errors are estimates, and a further roun
 _MOST_DOUBLINGS = 5  # in one round
 _HOPELESS = 3.0  # times the error allowed: if that is the best within the budget, little of it is spent
 _HOPELESS_SHARE = 0.1
-_PILOT_ROWS = 2**11
+_PILOT_ROWS = 2**10
 # A surface's tolerance bounds its worst point, and its mean error over a tail is about this much smaller.
 _WORST_TO_MEAN = 4.0
-_LOOSEST = 16.0  # times the default tolerance
+_LOOSEST = 8.0  # times the default tolerance
 
 
 class Plan(NamedTuple):
-    doublings: dict[int, int]  # of each family's paths; a surface's tolerance halves for every two
+    paths: dict[int, int]  # for each family that gets more; a surface's tolerance falls as their root
     seconds: float
     is_last: bool
 
 
 class _Family(NamedTuple):
     share: float  # of the variance that must go, in the figure where that is larger
-    seconds: float  # at the present paths
-    room: int  # doublings
+    paths: int  # of its costliest trade. The others catch up, since noise cancels only on equal paths
+    seconds: float  # at those
 
 
 def plan(
@@ -63,14 +63,14 @@ def plan(
     members = defaultdict(list)
     for name in movable:
         members[ledger.valuers[name].position.family].append(ledger.valuers[name])
-    families = {
-        family: _Family(
-            float((variances[family] * weights).max()),
-            sum(seconds_of(valuer, len(ledger.scenarios)) for valuer in valuers),
-            round(math.log2(MOST_PATHS / min(valuer.simulation.paths for valuer in valuers))),
+    families = {}
+    for family, valuers in members.items():
+        costs = [seconds_of(valuer, len(ledger.scenarios)) + 1e-9 for valuer in valuers]
+        paths = valuers[np.argmax(costs)].simulation.paths
+        seconds = sum(
+            cost * paths / valuer.simulation.paths for cost, valuer in zip(costs, valuers, strict=True)
         )
-        for family, valuers in members.items()
-    }
+        families[family] = _Family(float((variances[family] * weights).max()), paths, seconds)
     load = {family: variance * weights for family, variance in variances.items()}
     # Sobol's variance may fall as fast as the square of the paths, which is the most that can be hoped.
     if _allocate(families, load, budget, rate=4.0, most=20)[2] > _HOPELESS**2:
@@ -81,11 +81,15 @@ def plan(
 def _allocate(
     families: dict[int, _Family], load: dict[int, Floats], budget: float, rate: float, most: int
 ) -> tuple[dict[int, int], float, float]:
-    """Greedily: the doublings, their cost, and the variance left as a multiple of that wanted."""
+    """Greedily: each family's paths, their cost, and the variance left as a multiple of that wanted."""
     left, spent = np.sum(list(load.values()), axis=0), 0.0
     doublings: dict[int, int] = {}
     # The first doubling prices everything again, and so costs as much as the second.
-    queue = [(-f.share / (2 * f.seconds), key) for key, f in families.items() if f.share > 0 and f.room]
+    queue = [
+        (-f.share / (2 * f.seconds), key)
+        for key, f in families.items()
+        if f.share > 0 and f.paths < MOST_REFINED_PATHS
+    ]
     heapq.heapify(queue)
     while queue and left.max() > 1:
         key = heapq.heappop(queue)[1]
@@ -96,12 +100,12 @@ def _allocate(
         spent += cost
         left -= load[key] * (1 - 1 / rate) / rate**done
         doublings[key] = done = done + 1
-        if done < family.room:
+        if family.paths << done < MOST_REFINED_PATHS:
             heapq.heappush(queue, (-family.share / rate**done / (family.seconds * 2**done), key))
     # A long step rests on a rough estimate. Those beyond it wait for the next round.
     doublings = {key: min(count, most) for key, count in doublings.items()}
     return (
-        doublings,
+        {key: families[key].paths << count for key, count in doublings.items()},
         sum(families[key].seconds * 2**count for key, count in doublings.items()),
         float(left.max()),
     )
@@ -165,5 +169,5 @@ def pilot_tolerances(
 
 
 def _rough(position: Position, points: Floats) -> tuple[Floats, float]:
-    sampled = position.sample(points, Simulation(FEWEST_PATHS))
+    sampled = position.sample(points, Simulation(FEWEST_PATHS, smooth=False))
     return sampled.pnl.mean(axis=0), sampled.stderr

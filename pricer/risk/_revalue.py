@@ -11,7 +11,6 @@ from market_data.errors import warn
 from pricer.risk._cache import Cache
 from pricer.risk._cluster import check_client
 from pricer.risk._job import Job
-from pricer.risk._reference import gather
 from pricer.risk._run import RiskRun, check_book
 from pricer.risk._scenarios import ScenarioSet
 from pricer.risk._settings import checked_settings
@@ -67,7 +66,7 @@ def revalue(
     settings = checked_settings(elapsed, atol, rtol, method, seed, accuracy)
     job = Job(ScenarioSet(scenarios, market), settings, Cache(cache))
     job.add(book, client)
-    run = RiskRun(job, gather(job.ledger, settings, job.assessments[-1], client))
+    run = RiskRun(job, job.evidence(job.assessments[-1], client))
     for sentence in run.warnings:
         warn(sentence)
     return run

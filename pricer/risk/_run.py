@@ -18,7 +18,7 @@ from pricer.risk import _breakdown, _findings, measures
 from pricer.risk._evidence import Evidence
 from pricer.risk._job import Job
 from pricer.risk._pricing_error import HEADLINES, Assessment, Figure, assess, rounding, with_surfaces
-from pricer.risk._reference import TailGap, gather
+from pricer.risk._reference import Gathered
 from pricer.risk._sensitivities import book_greeks, stress_ladders
 from pricer.risk._settings import Settings
 from pricer.risk.measures import ES_LEVEL, VAR_LEVEL
@@ -43,7 +43,7 @@ class RiskRun:
         warnings: Sentences on what a reader of the figures should know, such as a missed tolerance.
     """
 
-    def __init__(self, job: Job, evidence: tuple[Evidence, TailGap] | None, *, partial: bool = False) -> None:
+    def __init__(self, job: Job, evidence: Gathered | None, *, partial: bool = False) -> None:
         self.trades = _findings.trade_table(job)
         self.failures = {name: job.failures[name].reason for name in job.book if name in job.failures}
         self.warnings = list(_findings.run_doubts(job, self.trades))
@@ -57,7 +57,7 @@ class RiskRun:
         self._evidence: Evidence | None = None
         self._unexplained = 0.0
         if evidence is not None:
-            self._admit(*evidence)
+            self._admit(evidence)
 
     @property
     def market(self) -> Market:
@@ -117,7 +117,7 @@ class RiskRun:
         """The P&L against full revaluation, in the worst scenarios and in a random sample."""
         self._require_whole_book()
         if self._evidence is None:
-            for sentence in self._admit(*gather(self._ledger, self.settings, self._assessed(HEADLINES)[-1])):
+            for sentence in self._admit(self._job.evidence(self._assessed(HEADLINES)[-1])):
                 warn(sentence)
         assert self._evidence is not None
         return self._evidence
@@ -238,8 +238,9 @@ class RiskRun:
         self._require_whole_book()
         return [max(assessment.error, self._unexplained) for assessment in self._assessed(figures)]
 
-    def _admit(self, evidence: Evidence, gap: TailGap) -> list[str]:
+    def _admit(self, gathered: Gathered) -> list[str]:
         """Take the evidence in, and return the doubts that it raises."""
+        evidence, gap, _ = gathered
         es, least = self._assessed(HEADLINES)[-1], rounding(self._valuers)
         doubts = list(_findings.evidence_doubts(evidence, gap, es, least))
         self._evidence, self._unexplained = evidence, _findings.unexplained(gap, es, least)

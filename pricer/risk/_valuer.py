@@ -1,5 +1,6 @@
 """How a run turns scenarios into one trade's P&L."""
 
+import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -9,6 +10,8 @@ from market_data.errors import held_warnings
 from market_data.types import Floats
 from pricer.risk._position import Position, Simulation
 from pricer.surface import Surface, bulk_values
+
+_MANY_PATHS = 2**16  # at which costs are in proportion to the paths
 
 
 class TradePnl(NamedTuple):
@@ -21,6 +24,7 @@ class Engine(NamedTuple):
 
     model: str
     is_exact: bool
+    is_smoothed: bool
     cost: float  # rough seconds a point
     setup: float  # and once
     bias: float
@@ -63,6 +67,11 @@ class Valuer:
         """Whether its error shows in the scrambles of the run's own paths."""
         return self.surface is None and not self.engine.is_exact
 
+    @property
+    def needs_check(self) -> bool:
+        """Otherwise the evidence is its only check: it is exact, or its noise is all that counts."""
+        return self.surface is not None or (self.is_noisy and not math.isnan(self.tolerance))
+
     def pnl(self, points: Floats) -> TradePnl:
         if self.surface is None:
             return self.simulated_pnl(points)
@@ -95,12 +104,15 @@ class Valuer:
 
 def engine_of(position: Position, simulation: Simulation) -> Engine:
     with held_warnings() as heard:
-        aged = position.aged(simulation)
+        many = simulation._replace(paths=_MANY_PATHS)
+        aged = position.aged(many)
         # A trade that ends inside `elapsed` is exact in the scenarios, but not today.
-        now = position.now(simulation) if aged.is_deterministic and position.elapsed else aged
+        now = position.now(many) if aged.is_deterministic and position.elapsed else aged
         is_exact = now.is_deterministic or position.product.notional == 0
         costs = aged.cost, max(aged.setup_cost, now.setup_cost), aged.bias
-    return Engine(aged.model, is_exact, *costs, tuple(dict.fromkeys([*aged.doubts, *heard])))
+        doubts = tuple(dict.fromkeys([*aged.doubts, *heard]))
+    engine = Engine(aged.model, is_exact, aged.is_smoothed, *costs, doubts)
+    return engine if is_exact else engine.on_more_paths(simulation.paths / _MANY_PATHS)
 
 
 def outside(surface: Surface, points: Floats) -> np.ndarray:
