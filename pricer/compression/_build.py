@@ -24,7 +24,7 @@ def build_as_given(job: BuildJob, degree: int, rank: int) -> Surface:
         build(job, function.piece(piece), region, degree, rank)
         for piece, region in job.region.split(function.floors)
     ]
-    job.spent += block_cost(function, min(grid_points, cross_points))
+    job.spent += block_cost(function, min(grid_points, cross_points), rank)
     surface = with_parts(parts[0], patches=[parts_of(part).patches[0] for part in parts])
     surface = described(job, surface, "svd" if on_grid[job.method] else "cross", function)
     return validated(job, surface, check_scenarios(job, surface, function.paths, 0), None)

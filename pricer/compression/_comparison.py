@@ -12,7 +12,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from products.hedges import value_currency
 
 from market_data import InputError, Market
 from market_data.records import market_from_record, pricing_record
@@ -25,6 +24,7 @@ from pricer.montecarlo import MAX_PATHS, Valuation, valuation
 from pricer.readout import cosine_series
 from pricer.surface import Record, Surface, parts_of
 from products import Product
+from products.hedges import value_currency
 from products.records import is_built_in, product_record
 from products.terms import label
 
@@ -282,7 +282,7 @@ def _series(surface: Surface, fitted: Valuation) -> Surface | None:
     if len(parts_of(surface).patches) > 1 or terms > _MOST_SERIES_TERMS:
         return None
     was_priced = "grid" in parts_of(surface).metadata
-    if not was_priced and block_cost(fitted, terms) > _SECONDS:
+    if not was_priced and block_cost(fitted, terms, math.sqrt(terms)) > _SECONDS:
         return None
     axes = parts_of(surface).patches[0].axes
     nodes = [axis.nodes(degree) for axis, degree in zip(axes, surface.degrees, strict=True)]

@@ -9,7 +9,7 @@ from pricer.compression._job import BuildJob, block_cost
 from pricer.compression._region import BOX_WEIGHT, Region
 from pricer.montecarlo import Valuation
 from pricer.readout import MAX_GRID_POINTS, check_fit
-from pricer.readout.cross import block_sizes, cross, sample_count, to_series
+from pricer.readout.cross import anchor_counts, block_sizes, cross, sample_count, to_series
 from pricer.readout.cross_anchors import Samples
 from pricer.readout.cross_rounding import limit_rank, round_patch
 from pricer.readout.trains import truncated_train
@@ -21,6 +21,7 @@ _MOST_FITS = 10
 _FIRST_RANK = 5
 _PROBES = 16
 _WORST = 8
+_MANY_AXES = 20  # on which small errors add up, when all the spots move together
 
 
 class Fitter:
@@ -51,10 +52,10 @@ class Fitter:
         job, rng = self.job, self.job.rng
         self.exhausted = self.stalled = False
         if not self.degrees:
-            share = 0.4 * allowance / math.sqrt(min(len(self.region.axes), 16))
+            share = 0.4 * allowance / math.sqrt(len(self.region.axes))
             probes = self.region.tuning_points(_PROBES, rng)
             self.degrees, taken = probe_degrees(function, self.region, probes, share)
-            job.spent += taken * function.cost
+            job.spent += block_cost(function, taken, 4)
             self._shrink_to_budget(function)
         points, prices = np.empty((0, len(self.region.axes))), np.empty(0)
         tries: list[tuple[float, Patch]] = []
@@ -95,7 +96,7 @@ class Fitter:
         worst = np.argsort(-np.abs(errors), kind="stable")[:_WORST]
         self.hard = np.vstack([self.hard[-3 * _WORST :], points[worst]])
         by_axis = degree_errors(function, self.region, points[worst], prices[worst], self.degrees)
-        job.spent += _WORST * sum(self.degrees) * function.cost
+        job.spent += block_cost(function, _WORST * sum(self.degrees), 4)
         from_degrees = np.abs(by_axis.sum(axis=0)).max()
         from_rank = 0.0 if self._is_whole_grid() else np.abs(errors[worst] - by_axis.sum(axis=0)).max()
         self.cause = "degree" if from_degrees >= from_rank else "rank"
@@ -103,9 +104,10 @@ class Fitter:
         before = self.degrees, self.rank
         if job.degree is None and (self.cause == "degree" or from_degrees > 0.5 * allowance):
             sizes = np.abs(by_axis).max(axis=1)
+            large = min(0.25 * sizes.max(), 0.5 * np.median(sizes) if len(sizes) > _MANY_AXES else np.inf)
             growth = np.clip(1 + 0.2 * math.log(max(from_degrees / (0.3 * allowance), 1)), 1.15, 1.6)
             self.degrees = [
-                min(math.ceil(degree * growth), MAX_DEGREE) if size >= 0.25 * sizes.max() else degree
+                min(math.ceil(degree * growth), MAX_DEGREE) if size >= large else degree
                 for degree, size in zip(self.degrees, sizes, strict=True)
             ]
         if job.rank is None and (self.cause == "rank" or from_rank > 0.7 * allowance):
@@ -118,7 +120,11 @@ class Fitter:
 
     def cost(self, function: Valuation) -> float:
         """Of one build at the present settings."""
-        return block_cost(function, self._grid_points() if self._uses_grid() else self._cross_points())
+        return block_cost(
+            function,
+            self._grid_points() if self._uses_grid() else self._cross_points(),
+            anchor_counts(self.rank + 2, len(self.degrees))[1],
+        )
 
     def _is_affordable(self, function: Valuation) -> bool:
         fits = not self._uses_grid() or self._grid_points() <= MAX_GRID_POINTS

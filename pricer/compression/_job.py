@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from market_data import Market
+from market_data.checks import VOL_PREFIX
 from pricer.compression._region import Region
 from pricer.compression._tolerance import trade_size
 from pricer.montecarlo import Valuation, valuation, warned
@@ -14,7 +15,7 @@ from products import Product
 from products.terms import dates
 
 DEFAULT_BUDGET = 300.0
-_BLOCK_DISCOUNT = 0.4  # the cost of a point in a block or a grid, against a scattered one
+_BLOCK_DISCOUNT = 0.4  # the most that a point costs in a block or a grid, against a scattered one
 _POINT_OVERHEAD = 1e-6  # seconds of linear algebra for each value fitted
 _TAIL_PAYOFF = 1 / 8  # of the trade's size: about what a path pays that just passes a remote strike
 
@@ -91,9 +92,18 @@ class BuildJob:
 
     def point_count(self, function: Valuation, share: float, fewest: int, most: int) -> int:
         """How many points to check, for about `share` of the work done so far."""
-        return int(np.clip(share * max(self.spent, 0.02) / max(function.cost, 1e-9), fewest, most))
+        seconds = min(share * max(self.spent, 0.02), 0.1 * self.budget)
+        return int(np.clip(seconds / max(function.cost, 1e-9), fewest, most))
 
 
-def block_cost(function: Valuation, points: float) -> float:
-    discount = _BLOCK_DISCOUNT if function.splits(range(len(function.axes)), 1) else 1.0
+def block_cost(function: Valuation, points: float, side: float) -> float:
+    """For points in blocks of about `side` rows. Each row's assets are combined once, and a point then
+    costs about what one asset does."""
+    assets = len(function.product.assets)
+    axes = range(len(function.axes))
+    first = [
+        axis for axis in axes if function.axes[axis] in (function.axes[0], VOL_PREFIX + function.axes[0])
+    ]
+    splits = function.splits([*first, *(axis for axis in axes if axis not in first)], len(first))
+    discount = min(_BLOCK_DISCOUNT, 0.8 / assets + 0.5 / side) if splits else 1.0
     return points * (discount * function.cost + _POINT_OVERHEAD)

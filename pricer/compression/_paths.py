@@ -10,7 +10,7 @@ from pricer.compression._validate import REFERENCE_SETS
 from pricer.montecarlo import Valuation
 from products.terms import dates
 
-FEWEST_PATHS, MAX_PATHS = 2**9, 2**22
+FEWEST_PATHS, MAX_PATHS = 2**9, 2**24
 _PILOT_SETS, _PILOT_POINTS = 16, 32
 _LONGEST_LEAP = 64  # times the pilot's paths; beyond it the rate of convergence is too uncertain
 _NOISE_SHARE = 0.22  # of the tolerance: the largest error is about three standard errors

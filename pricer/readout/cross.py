@@ -7,6 +7,7 @@ A rough first pass shows which samples make telling right anchors: random ones m
 """
 
 import math
+from bisect import bisect
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Protocol, runtime_checkable
@@ -24,6 +25,7 @@ from pricer.surface import Axis, Patch, SurfaceError
 # a pass sees the right side only at its anchors. That buys more accuracy than further anchors do.
 _SPARE_RANK = 2
 _LEFT_ANCHORS, _RIGHT_ANCHORS = 1.3, 1.15  # for each direction kept
+_SHORT_TRAIN = 20  # axes
 MAX_BLOCK_POINTS = 2**24
 MAX_DEGREE = 2**10
 _GUIDED = 0.75  # of the right anchors; the rest are random, to catch what the guide missed
@@ -100,7 +102,7 @@ def _one_pass(
     """The fit, the share of the function's norm that each bond left out, and the count of values."""
     points, weights = samples.points[:, order], samples.weights
     limits = bond_limits(degrees, rank)
-    right_rows = [rng.permutation(len(points))[: _right_count(limit)] for limit in limits[:-1]]
+    right_rows = [rng.permutation(len(points))[: anchor_counts(limit, len(axes))[1]] for limit in limits[:-1]]
     if guide is not None:
         guided = right_anchors(guide, samples, [int(_GUIDED * len(rows)) for rows in right_rows])
         for rows, chosen in zip(right_rows, guided, strict=True):
@@ -120,7 +122,7 @@ def _one_pass(
             on_samples = advance(left_functions, core, axes[index].functions(points[:, place], degree))
             mixing, lost = _leading_directions(on_samples, limits[place])
             core, left_functions = core @ mixing, on_samples @ mixing
-            left_rows = spanning_rows(left_functions, _left_count(mixing.shape[1]))
+            left_rows = spanning_rows(left_functions, anchor_counts(mixing.shape[1], len(axes))[0])
             cut_off.append(lost)
         cores.append(core)
         report_progress("Sampling the cross", place + 1, len(axes))
@@ -149,8 +151,8 @@ def bond_limits(degrees: Sequence[int], rank: int) -> list[int]:
 def block_sizes(degrees: Sequence[int], rank: int) -> list[int]:
     """The most values that a pass takes for each core; `degrees` are in the cores' order."""
     limits = bond_limits(degrees, rank + _SPARE_RANK)
-    lefts = [1, *map(_left_count, limits[:-1])]
-    rights = [*map(_right_count, limits[:-1]), 1]
+    counts = [anchor_counts(limit, len(degrees)) for limit in limits[:-1]]
+    lefts, rights = [1, *(left for left, _ in counts)], [*(right for _, right in counts), 1]
     return [math.prod(sizes) for sizes in zip(lefts, degrees, rights, strict=True)]
 
 
@@ -161,11 +163,7 @@ def check_cross(degrees: Sequence[int], rank: int) -> None:
             f"degree={max(degrees)} is past the cross's limit: use degree={MAX_DEGREE} or less"
         )
     if (largest := max(block_sizes(degrees, rank))) > MAX_BLOCK_POINTS:
-        most = (
-            int(math.sqrt(MAX_BLOCK_POINTS / (_LEFT_ANCHORS * _RIGHT_ANCHORS * max(degrees))))
-            - _SPARE_RANK
-            - 1
-        )
+        most = bisect(range(1, rank), MAX_BLOCK_POINTS, key=lambda fewer: max(block_sizes(degrees, fewer)))
         raise SurfaceError(
             f"rank={rank} needs blocks of {largest:,} points, too large for memory "
             f"(the limit is {MAX_BLOCK_POINTS:,}): use rank={most} or less"
@@ -208,12 +206,11 @@ def to_series(values: np.ndarray, dimensions: Sequence[int]) -> np.ndarray:
     return series
 
 
-def _left_count(directions: int) -> int:
-    return math.ceil(_LEFT_ANCHORS * directions)
-
-
-def _right_count(directions: int) -> int:
-    return math.ceil(_RIGHT_ANCHORS * directions)
+def anchor_counts(directions: int, axes: int) -> tuple[int, int]:
+    """The left and the right anchors of a bond. Each core passes on some of the values' roughness, so a
+    long train needs more of them to average it."""
+    surplus = directions * min(max(axes / _SHORT_TRAIN, 1), 6) ** 0.55
+    return math.ceil(_LEFT_ANCHORS * surplus), math.ceil(_RIGHT_ANCHORS * surplus)
 
 
 def _join(left: np.ndarray, right: np.ndarray) -> np.ndarray:
