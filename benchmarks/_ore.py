@@ -73,7 +73,9 @@ def _quotes(market: Market) -> list[str]:
     for asset, smile in market.vols.items():
         quotes[f"EQUITY/PRICE/{asset}/EUR"] = market.spots[asset]
         for (row, column), vol in np.ndenumerate(smile.vols):
-            quotes[f"EQUITY_OPTION/RATE_LNVOL/{asset}/EUR/{smile.expiries[row]}/{smile.strikes[column]:g}"] = vol
+            quotes[
+                f"EQUITY_OPTION/RATE_LNVOL/{asset}/EUR/{smile.expiries[row]}/{smile.strikes[column]:g}"
+            ] = vol
     for one, other in _pairs(market):
         quotes[f"CORRELATION/RATE/EQ-{one}/EQ-{other}/1Y/ATM"] = market.correlation.loc[one, other]
     return [f"{market.as_of} {name} {value:.12f}" for name, value in quotes.items()]
