@@ -3,9 +3,8 @@
 A rule that is not optimal costs the issuer, so each figure should be zero or more, but for noise.
 """
 
-import pandas as pd
-
 import pricer
+from benchmarks._harness import Row
 from market_data import Market
 from tests.payoffs.lattice import callable_note, optimal_value
 
@@ -27,16 +26,12 @@ SCENARIOS = {
 }
 
 
-def main() -> None:
-    market, excess = Market({"A": 100}, {"A": 0.25}, rate=0.03), {}
+def run() -> list[Row]:
+    market, rows = Market({"A": 100}, {"A": 0.25}, rate=0.03), []
     for name, note in NOTES.items():
         for scenario, moves in SCENARIOS.items():
-            row = {"A": 100, "vol:A": 0.0, "rate": 0.0} | moves
-            found = pricer.price_at(note, market, row, paths=PATHS)
-            optimal = optimal_value(note, row["A"], 0.25 + row["vol:A"], 0.03 + row["rate"])
-            excess[name, scenario] = f"{found.value[0] - optimal:.3f} +- {found.stderr[0]:.3f}"
-    print(pd.Series(excess).unstack(0).loc[list(SCENARIOS), list(NOTES)].to_string())
-
-
-if __name__ == "__main__":
-    main()
+            point = {"A": 100, "vol:A": 0.0, "rate": 0.0} | moves
+            found = pricer.price_at(note, market, point, paths=PATHS)
+            optimal = optimal_value(note, point["A"], 0.25 + point["vol:A"], 0.03 + point["rate"])
+            rows.append(Row(f"{name}; {scenario}", f"{found.value[0] - optimal:.3f} ± {found.stderr[0]:.3f}"))
+    return rows

@@ -124,6 +124,18 @@ def retimed(terms: D, convert: Callable[[str, Time], Time]) -> D:
     return unchecked(terms, **changes)
 
 
+def mixes_times(terms: "DataclassInstance") -> bool:
+    """Whether some times are dates and others years."""
+    kinds = set()
+
+    def noted(_: str, time: Time) -> Time:
+        kinds.add(type(time))
+        return time
+
+    retimed(terms, noted)
+    return len(kinds) > 1
+
+
 def listed(value: object, check: Callable[[object], T]) -> tuple[T, ...]:
     if not is_list(value):
         raise ValueError(f"must be a list, got {value!r}")

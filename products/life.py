@@ -12,6 +12,7 @@ from market_data.errors import warn
 from market_data.types import Time
 from products.closes import DAY, Closes
 from products.events import events
+from products.fields import mixes_times
 from products.product import Product, with_terms
 from products.terms import dates, in_years, label, payment_dates, refuse, seasoned_on, years
 
@@ -34,7 +35,9 @@ class Payment(NamedTuple):
 
 def remaining(product: Product, as_of: dt.date | None) -> Remaining:
     """Split the trade at `as_of`. An observation on that day is still to come."""
-    trade = with_terms(in_years(product, as_of))
+    trade = in_years(product, as_of)
+    if mixes_times(product):  # only now can dates be put in order with years
+        trade = with_terms(trade)
     if any(isinstance(time, dt.date) for time in (*dates(trade), *payment_dates(trade))):
         refuse(product, "observations", "and maturity must be dataclass fields to hold dates")
     since = seasoned_on(product)

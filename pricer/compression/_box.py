@@ -14,7 +14,7 @@ from market_data.scenarios.table import CORRELATION, axis_kind, axis_points
 from pricer.compression._factors import Bounds, Factors
 from pricer.compression._region import Pool, Region, Rng, from_moves, pool_of, random_rows, to_moves
 from pricer.surface import Axis, Record, Surface, parts_of
-from products import Product
+from products import Note, Product
 from products.life import remaining
 from products.terms import label, units
 
@@ -175,7 +175,9 @@ def _reach(
 def _paper_setting(product: Product, factors: Factors) -> tuple[Bounds, float]:
     """Appendix C of the paper: its box around the strike, and scenarios over the trade's life."""
     advice = "say where the surface will be used: give horizon, scenarios or bounds"
-    strike, market = getattr(product, "strike", 0.0), factors.market
+    # A note in blocks is struck at its initial levels.
+    strike = 1.0 if isinstance(product, Note) and product.initial_levels else getattr(product, "strike", 0.0)
+    market = factors.market
     left = remaining(product, market.as_of).product
     if not strike > 0 or left is None:
         raise InputError(f"{label(product)} has no positive strike ahead to set a box by, so {advice}")

@@ -77,6 +77,8 @@ def note_statistics(
         raise InputError(f"note_statistics takes a note, got {type(note).__name__}")
     check_inputs(note, market)
     trade = Trade(as_note(note), market) if _has_own_payoff(note) else Trade(note, market)
+    if trade.contract.note is None and trade.contract.rest is not None:
+        raise InputError(f"{label(note)}: a note with a payoff of its own has no statistics")
     if trade.contract.note is None:
         raise InputError(f"{label(note)}: the note has been called or has had its last observation")
     paying = sorted({date for observed, _ in schedules(trade.contract.note) for date in map(years, observed)})

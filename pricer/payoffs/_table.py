@@ -32,7 +32,7 @@ class Points(NamedTuple):
     weights: Floats  # float32 [point, asset, term]
     shifts: Floats  # [point, asset], of the vols
 
-    def part(self, rows: slice | NDArray[np.bool_]) -> "Points":
+    def part(self, rows: slice | np.ndarray) -> "Points":
         return Points(self.assets, self.levels[rows], self.weights[rows], self.shifts[rows])
 
     def batches(self, logs: Floats) -> Iterator[tuple[slice, "Points"]]:

@@ -129,12 +129,14 @@ def _(note: Note) -> tuple[Time, ...]:
 def _(note: Note) -> tuple[Time, ...]:
     """For each date the latest payment of any block, and for the last date the latest of all."""
     latest: dict[Time, Time] = {}
-    last = note.redemption.date
     for observed, paid in schedules(note):
         for date, payment in zip(observed, paid, strict=True):
-            for key in (date, last):
-                if terms.is_before(latest.get(key, key), payment):
-                    latest[key] = payment
+            if payment != date and terms.is_before(latest.get(date, date), payment):
+                latest[date] = payment
+    last = note.redemption.date
+    for payment in list(latest.values()):
+        if terms.is_before(latest.get(last, last), payment):
+            latest[last] = payment
     return tuple(latest.get(date, date) for date in terms.dates(note))
 
 

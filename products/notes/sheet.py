@@ -11,7 +11,7 @@ import numpy as np
 from market_data.types import Time
 from products.notes.blocks import Autocall, Coupon, Points, Scheduled
 from products.notes.periods import knock_in_window
-from products.notes.profiles import jump_levels, segments
+from products.notes.profiles import segments
 from products.terms import currency, funding_spread, per_date, seasoned_on, tags
 
 if TYPE_CHECKING:
@@ -155,15 +155,22 @@ def _profile(points: Points) -> str:
         lines[0],
         *(later for earlier, later in pairwise(lines) if not np.allclose(earlier[1:], later[1:])),
     ]
-    parts = []
-    for number, (start, intercept, slope) in enumerate(lines):
-        begin = max(start, 0.0)
-        text = _percent(intercept + slope * begin)
-        if slope:
-            text += f" {'plus' if slope > 0 else 'less'} {abs(slope):.6g} x the rise"
-        where = f"from {_percent(begin)}" + (", a jump" if begin in jump_levels(points) else "")
-        parts.append(text if len(lines) == 1 and not slope else f"{where if number else 'from 0%'}: {text}")
+    if len(lines) == 1:
+        return _line(0.0, *lines[0][1:])
+    parts = [f"{_line(0.0, *lines[0][1:])} below {_percent(lines[1][0])}"]
+    parts += [f"{_line(*line)} from {_percent(line[0])}" for line in lines[1:]]
     return "; ".join(parts)
+
+
+def _line(start: float, intercept: float, slope: float) -> str:
+    amount = _percent(intercept + slope * start)
+    if not slope:
+        return amount
+    times = "" if np.isclose(abs(slope), 1) else f"{abs(slope):.6g} x "
+    if slope > 0 and np.isclose(intercept, 0):
+        return f"{times}the measure"
+    rise = f"(measure - {_percent(start)})" if start else "measure"
+    return f"{amount} {'+' if slope > 0 else '-'} {times}{rise}"
 
 
 def _state(note: "Note") -> str:

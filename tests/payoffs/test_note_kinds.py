@@ -9,8 +9,8 @@ import QuantLib as ql
 from scipy.stats import norm
 
 import pricer
-from market_data import InputError, Market, Smile
-from products import Autocall, Autocallable, Coupon, KnockIn, Note, Redemption, schedule
+from market_data import InputError, Market, Smile, simulate_scenarios
+from products import Autocall, Autocallable, Coupon, IssuerCall, KnockIn, Note, Redemption, schedule
 from tests.montecarlo.formulas import barrier_put, black
 
 VOL, RATE, YIELD = 0.25, 0.03, 0.02
@@ -168,3 +168,18 @@ def test_a_subclass_with_its_own_payoff_is_priced_by_it_or_refused():
     assert doubled == pytest.approx(2 * plain, rel=1e-5)
     with pytest.raises(InputError, match="payoff is overridden"):
         pricer.price(Doubled(**vars(accrual)), MARKET)
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:Pricing error")
+def test_a_live_callable_note_compresses_and_takes_part_in_a_cached_run(tmp_path):
+    market = Market({"A": 95, "B": 52}, {"A": 0.24, "B": 0.3}, 0.5, rate=RATE, as_of="2026-06-25")
+    live = replace(IN_BLOCKS, call=IssuerCall(dates=QUARTERS[1:-1]), knocked_in=False, missed_coupons=1)
+    scenarios = simulate_scenarios(market, 10 / 252, 200, seed=1)
+    settings = {"elapsed": 14 / 365, "atol": 1.0, "cache": tmp_path, "method": "surface"}
+    first, again = (pricer.revalue({"note": live}, market, scenarios, **settings) for _ in range(2))
+    assert (first.trades["cached"].item(), again.trades["cached"].item()) == (False, True)
+    direct = (
+        pricer.price_at(live, market, scenarios, elapsed=14 / 365).value - pricer.price(live, market).value
+    )
+    np.testing.assert_allclose(again.pnl, direct, atol=1.0)

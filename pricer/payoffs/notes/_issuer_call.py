@@ -1,7 +1,6 @@
 """When an issuer calls: on each date, for a range of the measure that depends on whether the note is intact.
 
-The ranges are fitted from the last date back, each to what going on really cost on the fitting paths
-(Andersen, "A simple approach to the pricing of Bermudan swaptions", 2000).
+The ranges are fitted from the last date back, each to what going on really cost on the fitting paths.
 """
 
 import numpy as np

@@ -41,11 +41,11 @@ class Code(NamedTuple):
     numbers: np.ndarray  # [step, (level, amount, discount, extra)]
     owed: np.ndarray
     ramps: np.ndarray  # [ramp, the fields of Ramp]
-    intact: float
-    final: float
-    barrier: float
-    breached_cash: float
-    intact_cash: float
+    intact: np.float32
+    final: np.float32
+    barrier: np.float32
+    breached_cash: np.float32
+    intact_cash: np.float32
 
 
 class Gauge(NamedTuple):
@@ -56,7 +56,7 @@ class Gauge(NamedTuple):
     is_forward: bool
     lowest: bool
     rows: np.ndarray  # of the initial dates that today has not settled
-    share: float  # of each in the average
+    share: np.float32  # of each in the average
     known: np.ndarray  # [asset]: the log of the lowest of the others, or of their part in the average
 
 

@@ -84,7 +84,9 @@ class SmoothedPayoff(NotePayoff):
 
 
 @numba.njit(forceinline=True)
-def _below(logs: np.ndarray, loadings: np.ndarray, own: int, row: int, gauge: Gauge, level: float) -> Vector:
+def _below(
+    logs: np.ndarray, loadings: np.ndarray, own: int, row: int, gauge: Gauge, level: np.float32
+) -> Vector:
     """The probability that the measure is below `level`, which is a log but for a basket."""
     if abs(level) == np.inf:
         return splat(np.float32(level > 0))
@@ -106,7 +108,7 @@ def _below(logs: np.ndarray, loadings: np.ndarray, own: int, row: int, gauge: Ga
 
 
 @numba.njit(forceinline=True)
-def _on_scale(gauge: Gauge, level: float) -> float:
+def _on_scale(gauge: Gauge, level: np.float32) -> np.float32:
     """A final measure as `_below` takes it."""
     return np.float32(-np.inf) if level <= 0 else level if gauge.kind == BASKET else np.log(level)
 

@@ -126,7 +126,7 @@ def test_a_note_prints_as_a_term_sheet():
         "              2026-10-02, 2027-01-04",
         "  Knock-in    if the measure is below 60%, watched at the daily close from 2026-01-02 to 2027-01-04",
         "  Redemption  on 2027-01-04, if not knocked in: 100%",
-        "              if knocked in: from 0%: 0% plus 1 x the rise; from 100%: 100%",
+        "              if knocked in: the measure below 100%; 100% from 100%",
         "  State       knocked in: no",
     ]
 
