@@ -22,6 +22,7 @@ import pricer
 from benchmarks._harness import Row, main
 from benchmarks._markets import factor_market
 from market_data import Market, simulate_scenarios
+from pricer.montecarlo import Valuation
 from pricer.readout import cross as _cross
 from pricer.runtime.threads import thread_count
 from products import WorstOfPut
@@ -33,7 +34,7 @@ RANKS = (4, 8, 12)
 PATHS = 2**19
 SEEDS = 5
 TENEVA_SETTINGS = ((6, False), (8, False), (6, True), (8, True))
-PYCHEBYSHEV_SETTINGS = ((4, 1), (5, 1), (6, 1), (8, 1))  # degree and sweeps; more would pass our counts
+PYCHEBYSHEV_SETTINGS = ((5, 1), (6, 1))  # degree and sweeps
 CHART = Path("out/bench/error-against-time.png")
 
 Function = Callable[[np.ndarray], np.ndarray]
@@ -44,6 +45,21 @@ class Result(NamedTuple):
     error: float
     seconds: float
     values: int
+
+
+def in_blocks(function: Valuation, points: np.ndarray) -> np.ndarray:
+    """A peer's batch is part of a block too, so it gets the same fast kernels as we do."""
+    if len(points) < 64:
+        return function(points)
+    axes = points.shape[1]
+    splits = [
+        [np.unique(side, axis=0, return_inverse=True) for side in np.hsplit(points, [cut])]
+        for cut in range(1, axes)
+    ]
+    (left, rows), (right, columns) = min(
+        splits, key=lambda sides: (len(sides[0][0]) + axes) * (len(sides[1][0]) + axes)
+    )
+    return function.block(left, right, range(axes))[rows.ravel(), columns.ravel()]
 
 
 def by_teneva(function: Function, box: np.ndarray, seed: int, budget: int, degree: int, grows: bool) -> Fit:
@@ -114,7 +130,7 @@ def one_round(
 
     def result(peer: Callable[..., Fit], *arguments: Any) -> Result:
         start = time.perf_counter()
-        fit, values = peer(lambda logs: sampled(np.exp(logs)), box, seed, *arguments)
+        fit, values = peer(lambda logs: in_blocks(sampled, np.exp(logs)), box, seed, *arguments)
         seconds = time.perf_counter() - start
         return Result(np.abs(fit(np.log(scenarios)) - reference).max(), seconds, values)
 
