@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from pricer.compression import ToleranceError, compress
+    from pricer.desk import explain, reverse_stress, watch_list
     from pricer.montecarlo import greeks, note_statistics, price, price_at, price_book, price_grid
     from pricer.paper import run_paper
     from pricer.readout import basis_circuit, hadamard_test_circuit, read_out, to_qiskit
@@ -22,6 +23,7 @@ __all__ = [
     "ToleranceError",
     "basis_circuit",
     "compress",
+    "explain",
     "greeks",
     "hadamard_test_circuit",
     "load_surface",
@@ -32,12 +34,14 @@ __all__ = [
     "price_grid",
     "read_out",
     "revalue",
+    "reverse_stress",
     "run_paper",
     "to_qiskit",
+    "watch_list",
 ]
 
 # Lowest layer first, so that loading a surface imports no pricing code.
-_LAYERS = ("surface", "montecarlo", "readout", "compression", "risk", "paper")
+_LAYERS = ("surface", "montecarlo", "readout", "compression", "risk", "desk", "paper")
 
 
 def __getattr__(name: str) -> Any:
