@@ -4,12 +4,13 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from reports._explain import explain_report
     from reports._note import note_report
     from reports._paper import paper_report
     from reports._risk import risk_report
     from reports._surface import surface_report
 
-__all__ = ["note_report", "paper_report", "risk_report", "surface_report"]
+__all__ = ["explain_report", "note_report", "paper_report", "risk_report", "surface_report"]
 
 
 def __getattr__(name: str) -> object:

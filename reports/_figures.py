@@ -8,10 +8,11 @@ from typing import Any, ParamSpec
 
 import matplotlib.style
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
-from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogFormatter, LogLocator, MaxNLocator, NullFormatter
 
 # Told apart by readers with any common colour blindness.
 BLUE, ORANGE, GREEN, RED, PURPLE, GREY = "#1f5fa6", "#e08a1e", "#1b8a78", "#b8362f", "#7659a6", "#7a8594"
@@ -69,6 +70,16 @@ def chart(draw: Callable[Arguments, Figure]) -> Callable[Arguments, bytes]:
         return png.getvalue()
 
     return render
+
+
+def new_axes(x_label: str, y_label: str) -> tuple[Figure, Axes]:
+    figure = Figure()
+    axes = figure.subplots()
+    axes.set(xlabel=x_label, ylabel=y_label)
+    for axis in (axes.xaxis, axes.yaxis):
+        axis.set_major_formatter(FuncFormatter(short_amount))
+        axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
+    return figure, axes
 
 
 def short_amount(value: float, _position: int | None = None) -> str:

@@ -1,17 +1,20 @@
 """Self-contained HTML pages, and how numbers read in them."""
 
 import base64
+import hashlib
 import math
 import numbers
 from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.metadata import version
-from typing import Any
+from importlib.resources import files
+from typing import Any, NamedTuple
 
 import jinja2
 import numpy as np
 import pandas as pd
+from markupsafe import Markup
 from numpy.typing import ArrayLike
 
 Format = Callable[[Any], str]  # of a table's cell, whose type pandas does not know
@@ -89,6 +92,17 @@ def _fixed(decimals: int) -> Format:
 def render_page(template: str, **context: object) -> bytes:
     """Fill a template of `templates/`. Every value is escaped, and a missing one is an error."""
     return _environment().get_template(template).render(context).encode(errors="replace")
+
+
+class Script(NamedTuple):
+    text: Markup
+    policy: str  # lets this text run in a page, and no other
+
+
+def inline_script(name: str) -> Script:
+    text = (files("reports") / "templates" / name).read_text(encoding="utf-8")
+    digest = base64.b64encode(hashlib.sha256(text.encode()).digest()).decode()
+    return Script(Markup(text), f"; script-src 'sha256-{digest}'")
 
 
 @cache

@@ -4,18 +4,35 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, PercentFormatter
 
+from market_data import Market
+from market_data.tenors import time_text
 from pricer.risk.measures import ES_LEVEL, VAR_LEVEL
-from reports._figures import BLUE, GREEN, GREY, HALF_WIDTH, INK, ORANGE, RED, chart, short_amount, short_label
+from reports._figures import (
+    BLUE,
+    GREEN,
+    GREY,
+    HALF_WIDTH,
+    INK,
+    ORANGE,
+    PURPLE,
+    RED,
+    chart,
+    new_axes,
+    short_amount,
+    short_label,
+)
 
 MOST_BARS = 12
 _CURVE_POINTS = 400
+_SMILE_MARKS = {"Quotes": ("o", ""), "Fit": ("", "-"), "Repriced on the paths": ("+", "")}
 
 
 @chart
 def distribution(pnl: np.ndarray, var: float, es: float) -> Figure:
-    figure, axes = _new("P&L", "Share of scenarios")
+    figure, axes = new_axes("P&L", "Share of scenarios")
     low, high = pnl.min(), pnl.max()
     if high - low <= 1e-9 * abs(high):  # constant but for rounding, which is too narrow to divide
         room = abs(high) / 100 or 1.0
@@ -32,7 +49,7 @@ def distribution(pnl: np.ndarray, var: float, es: float) -> Figure:
 
 @chart
 def tail(pnl: np.ndarray, var: float, es: float) -> Figure:
-    figure, axes = _new("Loss", "Chance of this loss or more")
+    figure, axes = new_axes("Loss", "Chance of this loss or more")
     losses = -np.sort(pnl)
     ranks = np.unique(
         np.geomspace(1, max(len(pnl) // 4, min(len(pnl), 20)), _CURVE_POINTS).round().astype(int)
@@ -50,7 +67,7 @@ def tail(pnl: np.ndarray, var: float, es: float) -> Figure:
 def largest_bars(values: pd.Series, label: str, positive: str, negative: str) -> Figure:
     """The values that are largest in size, in the colour for their sign."""
     shown = values.iloc[np.argsort(-values.abs().to_numpy(), kind="stable")[:MOST_BARS]].sort_values()
-    figure, axes = _new(label, "")
+    figure, axes = new_axes(label, "")
     figure.set_size_inches(HALF_WIDTH[0], max(2.2, 0.9 + 0.27 * len(shown)))
     places = np.arange(len(shown))
     bars = axes.barh(places, shown, 0.68, color=np.where(shown > 0, positive, negative))
@@ -67,7 +84,7 @@ def largest_bars(values: pd.Series, label: str, positive: str, negative: str) ->
 @chart
 def ladder(rungs: pd.DataFrame, label: str) -> Figure:
     """`rungs` has a `shock` and a `pnl`."""
-    figure, axes = _new(label, "P&L")
+    figure, axes = new_axes(label, "P&L")
     pnl = pd.concat([rungs.set_index("shock")["pnl"], pd.Series({0.0: 0.0})]).sort_index()
     axes.axhline(0, color=GREY, linewidth=0.8)
     axes.plot(100 * pnl.index, pnl, marker="o")
@@ -76,7 +93,7 @@ def ladder(rungs: pd.DataFrame, label: str) -> Figure:
 
 @chart
 def differences(sample: pd.DataFrame, worst: pd.DataFrame) -> Figure:
-    figure, axes = _new("P&L by full revaluation", "Run less full revaluation")
+    figure, axes = new_axes("P&L by full revaluation", "Run less full revaluation")
     axes.axhline(0, color=GREY, linewidth=0.8)
     for table, colour, label in ((sample, BLUE, "Random scenarios"), (worst, RED, "Worst scenarios")):
         axes.scatter(table["full_revaluation"], table["difference"], 14, colour, alpha=0.7, lw=0, label=label)
@@ -86,7 +103,7 @@ def differences(sample: pd.DataFrame, worst: pd.DataFrame) -> Figure:
 
 @chart
 def errors_against_tolerance(trades: pd.DataFrame) -> Figure:
-    figure, axes = _new("Largest error found, as a share of the trade's tolerance", "Trades")
+    figure, axes = new_axes("Largest error found, as a share of the trade's tolerance", "Trades")
     checked = trades[trades["tolerance"] > 0]
     shares = checked["error"] / checked["tolerance"]
     edges = np.linspace(0, max([1.0, *shares]), 21)
@@ -110,14 +127,30 @@ def errors_against_tolerance(trades: pd.DataFrame) -> Figure:
     return figure
 
 
-def _new(x_label: str, y_label: str) -> tuple[Figure, Axes]:
-    figure = Figure()
-    axes = figure.subplots()
-    axes.set(xlabel=x_label, ylabel=y_label)
-    for axis in (axes.xaxis, axes.yaxis):
-        axis.set_major_formatter(FuncFormatter(short_amount))
-        axis.set_major_locator(MaxNLocator(7, steps=[1, 2, 5, 10]))
-    return figure, axes
+@chart
+def smile(quotes: pd.DataFrame, asset: str, market: Market) -> Figure:
+    """`quotes` is the asset's table from `repriced_smile`. A few expiries are drawn, from first to last."""
+    figure, axes = new_axes("Strike, % of the spot", "Implied vol, %")
+    colours, expiries, scale = (
+        (BLUE, ORANGE, GREEN, PURPLE),
+        quotes["expiry"].unique(),
+        100 / market.spots[asset],
+    )
+    chosen = np.unique(np.linspace(0, len(expiries) - 1, len(colours)).round().astype(int))
+    for expiry, colour in zip(expiries[chosen], colours, strict=False):
+        rows = quotes[quotes["expiry"] == expiry]
+        strikes = np.linspace(rows["strike"].min(), rows["strike"].max(), 120)
+        fit = 100 * market.implied_vol(asset, expiry, strikes)
+        axes.plot(scale * strikes, fit, color=colour, linewidth=1.3, label=time_text(expiry))
+        size = 6 if len(rows) < 40 else 3
+        axes.plot(scale * rows["strike"], 100 * rows["quote"], "o", color=colour, ms=size, mfc="none", mew=1)
+        axes.plot(scale * rows["strike"], 100 * rows["repriced"], "+", color=colour, ms=size, mew=1)
+    axes.legend(loc="best")
+    marks = [
+        Line2D([], [], color=INK, marker=mark, ls=line, mfc="none") for mark, line in _SMILE_MARKS.values()
+    ]
+    figure.legend(marks, list(_SMILE_MARKS), loc="outside upper right", ncols=3)
+    return figure
 
 
 def _share(value: float, _position: int) -> str:

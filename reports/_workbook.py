@@ -60,7 +60,7 @@ def _write_sheet(workbook: xlsxwriter.Workbook, name: str, sheet: Sheet, banner:
 
 def _number_format(values: pd.Series, is_percent: bool) -> dict[str, str]:
     if is_percent:
-        return {"num_format": "0.0%"}
+        return {"num_format": "0.00%"}
     if not pd.api.types.is_float_dtype(values):
         return {}
     return {"num_format": f"#,##0.{'0' * decimals_for(values)}".rstrip(".")}

@@ -6,7 +6,7 @@ import math
 import os
 import shutil
 import uuid
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,11 +18,13 @@ PAGE = "index.html"
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def write_report(folder: str | os.PathLike[str], files: Mapping[str, bytes]) -> Path:
+def write_report(
+    folder: str | os.PathLike[str], files: Mapping[str, bytes], absent: Iterable[str] = ()
+) -> Path:
     """Write `files` (name -> content) into `folder`, and return the path of the page.
 
     All of them take their places or none does: a full disk, a workbook locked by Excel or Ctrl-C leaves an
-    earlier report whole.
+    earlier report whole. `absent` names files that such a report may have had, and that must not outlive it.
     """
     folder = Path(folder).expanduser()
     folder.mkdir(parents=True, exist_ok=True)
@@ -40,7 +42,7 @@ def write_report(folder: str | os.PathLike[str], files: Mapping[str, bytes]) -> 
                 raise OSError(error.errno, error.strerror or str(error), str(target)) from None
             if target.exists():
                 shutil.copymode(target, drafts[target])
-        _swap_in(drafts)
+        _swap_in(drafts, [folder / name for name in absent])
     finally:
         for draft in drafts.values():
             with suppress(OSError):
@@ -48,9 +50,9 @@ def write_report(folder: str | os.PathLike[str], files: Mapping[str, bytes]) -> 
     return folder / PAGE
 
 
-def _swap_in(drafts: Mapping[Path, Path]) -> None:
+def _swap_in(drafts: Mapping[Path, Path], stale: list[Path]) -> None:
     """Every old file leaves, the page first, before a new one comes. So even a power cut mixes nothing."""
-    asides = {target: _beside(target, "old") for target in reversed(list(drafts)) if target.exists()}
+    asides = {target: _beside(target, "old") for target in reversed([*stale, *drafts]) if target.is_file()}
     try:
         for target, aside in asides.items():
             target.replace(aside)

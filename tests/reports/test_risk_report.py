@@ -1,7 +1,6 @@
 import csv
 import io
 import json
-import os
 import shutil
 from dataclasses import replace
 
@@ -9,7 +8,6 @@ import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
-from playwright.sync_api import sync_playwright
 
 import reports
 from market_data import InputError, stress_scenarios
@@ -85,17 +83,6 @@ def test_awkward_names_stay_text_in_the_workbook_and_the_csv(folder):
     names = {row[0] for row in rows_of(folder / "trades.csv")}
     assert names >= {"'=1+1", *AWKWARD} - {"=1+1"}
     assert "=1+1" not in names
-
-
-@pytest.fixture(scope="module")
-def browser():
-    chromium = shutil.which("chromium") or shutil.which("chromium-browser")
-    if chromium is None:
-        (pytest.fail if "CI" in os.environ else pytest.skip)("chromium is not on PATH")
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium)
-        yield browser
-        browser.close()
 
 
 @pytest.mark.parametrize("width", [1366, 360])
