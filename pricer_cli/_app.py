@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from pricer_cli._explain import explain
 from pricer_cli._files import market
 from pricer_cli._note import note as note_command
 from pricer_cli._pricing import compress, evaluate, price
@@ -20,7 +21,7 @@ app = typer.Typer(
     rich_markup_mode=None,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
-for command in (demo, template, market, price, note_command, compress, evaluate, risk, paper):
+for command in (demo, template, market, price, note_command, compress, evaluate, risk, explain, paper):
     app.command()(command)
 
 

@@ -73,6 +73,12 @@ def risk(
     workers: Annotated[
         int | None, typer.Option(min=1, metavar="N", help="Run on N local Dask workers.")
     ] = None,
+    what_if: Annotated[
+        bool, typer.Option("--what-if", help="Put sliders in the page. Each note then costs a surface.")
+    ] = False,
+    watch_days: Annotated[
+        int, typer.Option(min=0, metavar="N", help="The calendar days that the watch list looks ahead.")
+    ] = 30,
     seed: options.Seed = 0,
     style: options.Style = options.Format.table,
     closes: options.Closes = None,
@@ -138,7 +144,7 @@ def risk(
             trades, market, scenarios, elapsed=ageing(elapsed, market), atol=atol, rtol=rtol,
             method=method.value, cache=cache, client=client, seed=seed, accuracy=accuracy,
         )  # fmt: skip
-        page = reports.risk_report(run, out, note=description)
+        page = reports.risk_report(run, out, note=description, what_if=what_if, watch_days=watch_days)
     show_run(run, style)
     note(f"Wrote {page}")
     if run.failures:

@@ -9,6 +9,7 @@ from pathlib import Path
 
 import typer.main
 
+from pricer.desk import Explanation
 from pricer.montecarlo import Estimate, Greeks, NoteStatistics
 from pricer.paper import PaperResults
 from pricer.risk import Evidence
@@ -17,7 +18,7 @@ from pricer_cli._app import app
 
 PACKAGES = ("market_data", "products", "pricer", "reports", "pricer_cli")
 # Only the library makes these, so their constructors are no promise.
-RESULTS = (Estimate, Greeks, NoteStatistics, Validation, Circuit, Evidence, PaperResults)
+RESULTS = (Estimate, Greeks, NoteStatistics, Validation, Circuit, Evidence, Explanation, PaperResults)
 MADE_BY_THE_LIBRARY = ("Surface", "RiskRun")
 
 

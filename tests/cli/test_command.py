@@ -159,7 +159,8 @@ def test_the_templates_price_as_they_are(pricer):
 
 
 @pytest.mark.parametrize(
-    "command", ["demo", "template", "market", "price", "note", "compress", "evaluate", "risk", "paper"]
+    "command",
+    ["demo", "template", "market", "price", "note", "compress", "evaluate", "risk", "explain", "paper"],
 )
 def test_help_shows_an_example(pricer, command):
     status, output, _ = pricer(command, "--help")
