@@ -158,11 +158,11 @@ def _fair_coupons(value: Callable[[float], Floats], note: Note) -> Floats:
     high, high_values = most, value(most)
     if (high_values - low_values).mean() < 1e-6:
         return np.full_like(low_values, np.nan)
-    if not isinstance(note.call, IssuerCall) or not low_values.mean() < 1 < high_values.mean():
-        slopes = (high_values - low_values) / most
-    else:
-        low = brentq(lambda coupon: value(coupon).mean() - 1, low, high, xtol=1e-6, rtol=1e-4)
-        low_values, high = value(low), min(1.1 * low + 1e-4, most)
-        slopes = (value(high) - low_values) / (high - low)
+    if isinstance(note.call, IssuerCall):
+        if low_values.mean() < 1 < high_values.mean():
+            low = brentq(lambda coupon: value(coupon).mean() - 1, low, high, xtol=1e-6, rtol=1e-4)
+        high = 1.05 * low + 1e-3
+        low_values, high_values = value(low), value(high)
+    slopes = (high_values - low_values) / (high - low)
     step = (1 - low_values.mean()) / slopes.mean()
     return low + step + (1 - low_values - step * slopes) / slopes.mean()
