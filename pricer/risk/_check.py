@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 
 from market_data.types import Floats
-from pricer.risk._position import FEWEST_PATHS, MOST_PATHS, STANDARD_ERRORS, Simulation, Stream
+from pricer.risk._position import MOST_PATHS, STANDARD_ERRORS, Simulation, Stream
 from pricer.risk._valuer import Valuer
 
-_CHECK_SECONDS = 0.01  # modelled, for the prices of one trade
+_CHECK_SECONDS = 0.004  # modelled, for the prices of one trade
 _DIRECT_SECONDS = 0.03  # a check that costs less than this takes none of the run's short cuts
 _MOST_SETUP_SECONDS = 0.03
-_FEWEST_POINTS = 24
+_FEWEST_POINTS = 16
+_FEWEST_SCREEN_PATHS = 256
 _SCREEN_SHARE = 16  # the paths that pick out a surface's worst points are so many times fewer
 
 
@@ -57,7 +58,7 @@ def check(valuer: Valuer, points: Floats, pnl: Floats | None) -> Check:
 
 
 def _likeliest_misses(valuer: Valuer, points: Floats, pnl: Floats, simulation: Simulation) -> np.ndarray:
-    rough = simulation._replace(paths=max(FEWEST_PATHS, simulation.paths // _SCREEN_SHARE))
+    rough = simulation._replace(paths=max(_FEWEST_SCREEN_PATHS, simulation.paths // _SCREEN_SHARE))
     errors = pnl - valuer.position.aged(rough).replicates(points).mean(axis=0)
     # What all the points share is today's value and the reference's noise.
     return np.argsort(-abs(errors - np.median(errors)), kind="stable")

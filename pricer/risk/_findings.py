@@ -10,11 +10,13 @@ from pricer.risk._evidence import KS_GREEN, Evidence
 from pricer.risk._job import Job
 from pricer.risk._pricing_error import Assessment, rounding
 from pricer.risk._reference import TailGap
+from pricer.risk._settings import DEFAULT_ACCURACY
 from products.hedges import is_hedge
 from products.records import type_name
 
 _LARGE_ERROR = 0.05  # as a share of ES
 _SURELY = 4.0  # standard errors of the evidence, beyond the run's own error
+_NEGLIGIBLE = 0.1  # of the accuracy
 _NOISY_SAMPLE = 0.1  # of the P&L's spread
 _UNCHECKED = Check(np.nan, np.nan, False, np.empty(0))
 _FAILED_ROW: dict[str, object] = {
@@ -97,8 +99,10 @@ def unexplained(gap: TailGap, es: Assessment, least: float) -> float:
     return found + 2 * gap.stderr if found > max(least, es.error + _SURELY * gap.stderr) else 0.0
 
 
-def evidence_doubts(evidence: Evidence, gap: TailGap, es: Assessment, least: float) -> Iterator[str]:
-    if unexplained(gap, es, least):
+def evidence_doubts(
+    evidence: Evidence, gap: TailGap, es: Assessment, least: float, goal: float | None
+) -> Iterator[str]:
+    if unexplained(gap, es, least) > _NEGLIGIBLE * (goal or DEFAULT_ACCURACY) * abs(es.value):
         yield (
             f"Full revaluation disagrees with this run: in the scenarios that make up {es.figure}, the mean "
             f"P&L is {gap.pnl:,.6g}, but {gap.reference:,.6g} ± {2 * gap.stderr:,.2g} by full revaluation. "

@@ -43,6 +43,7 @@ Making = Iterable[tuple[Hashable, Callable[[], Valuer | None]]]
 
 _MOST_MISSES = 5
 _MOST_ROUNDS = 8
+_MANY_TRADES = 256
 _RUNS_FROM_A_CACHE = 5  # how many runs a surface that is kept is expected to serve
 # What refining may cost, in modelled seconds: once, for each trade, and for each that the first pass took.
 _BUDGET, _BUDGET_IF_ASKED, _BUDGET_PER_PASS = (60.0, 0.2), (120.0, 2.0), 3.0
@@ -148,14 +149,14 @@ class Job:
         # A hedge that joins a run later must be valued as what it hedges was, for their errors to cancel.
         earlier = {(v.position.family, v.position.terms): v for v in self.ledger.valuers.values()}
         paths = {v.position.family: v.simulation for v in self.ledger.valuers.values() if v.is_noisy}
+        # Among so many trades noise averages out enough, and smoothing would cost more than it saves.
+        start = Simulation(FEWEST_PATHS, smooth=accuracy is None or len(self.book) < _MANY_TRADES)
         for name, position in positions.items():
             twin = earlier.get((position.family, position.terms))
             if twin and twin.position.product.notional and is_built_in(position.product):
                 yield name, partial(_choice.scaled_valuer, twin, position, tolerances[name])
                 continue
-            order = self._order(
-                position, tolerances[name], paths.get(position.family, Simulation(FEWEST_PATHS))
-            )
+            order = self._order(position, tolerances[name], paths.get(position.family, start))
             yield name, partial(_choice.first_valuer, order, stored[name])
 
     def _position(self, product: Product) -> Position:

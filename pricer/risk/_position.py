@@ -36,6 +36,7 @@ class Stream(IntEnum):
     CHECK = 602
     SAMPLE = 603
     EVIDENCE = 604
+    GAP = 605
 
 
 class Simulation(NamedTuple):

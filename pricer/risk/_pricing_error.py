@@ -17,7 +17,7 @@ from market_data import InputError
 from market_data.types import Floats
 from pricer.risk import measures
 from pricer.risk._ledger import Ledger, Valuers
-from pricer.risk._position import MOST_PATHS, SCRAMBLES, Stream, standard_error
+from pricer.risk._position import SCRAMBLES, Stream, standard_error
 from pricer.risk._scenarios import lowest_rows
 from pricer.risk._valuer import Valuer
 from pricer.risk._workers import Failure, attempt, run_tasks
@@ -28,7 +28,8 @@ if TYPE_CHECKING:
 
 # Two standard errors cover 95.4%. Estimated from a few scrambles, they need Student's factor to do so.
 _TWO = float(stats.t.ppf(stats.norm.cdf(2), SCRAMBLES - 1))
-_ES_ROWS, _VAR_ROWS = 48, 24
+_ES_ROWS, _VAR_ROWS = 32, 16
+_FEWEST_GAP_PATHS = 2**11
 _REDRAWS = 64  # pairs
 _ROUNDING = 1e-7  # of the trades' values: what single precision leaves of a perfect hedge
 
@@ -162,8 +163,9 @@ def _allowances(valuers: Iterable[Valuer]) -> tuple[float, float]:
     netted: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(2))
     for valuer in valuers:
         position = valuer.position
-        if not valuer.engine.is_exact and (position.elapsed or np.ptp(position.box, axis=0).any()):
+        if position.elapsed or np.ptp(position.box, axis=0).any():
             unseen = position.rare_payout(valuer.engine.is_smoothed) / valuer.simulation.paths
+            unseen *= not valuer.engine.is_exact
             side = math.copysign(1.0, position.product.notional)
             netted[position.terms, valuer.simulation.paths] += side * np.array([valuer.engine.bias, unseen])
     biases, unseen_events = np.reshape(list(netted.values()), (-1, 2)).T
@@ -186,6 +188,6 @@ def _gaps(ledger: Ledger, surfaces: Valuers, rows: np.ndarray, client: "Client |
 
 def _gap(valuer: Valuer, points: Floats) -> Floats:
     simulation = valuer.simulation._replace(
-        paths=min(MOST_PATHS, 2 * valuer.simulation.paths), stream=Stream.CHECK
+        paths=max(_FEWEST_GAP_PATHS, valuer.simulation.paths), stream=Stream.GAP
     )
     return valuer.position.sample(points, simulation).pnl - valuer.pnl(points).pnl

@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 _TAIL_SCENARIOS = 25
 _FEWEST_PATHS = 128
 _FIRST_PATHS = 2**13  # of all the families together, in the first look
-_SAMPLE_NOISE = 3.0  # times that allowed in the tail: ranks and a distribution need fewer paths than ES
+_SAMPLE_NOISE = 4.0  # times that allowed in the tail: ranks and a distribution need fewer paths than ES
 _NOISE_MARGIN = 1.2  # so little too much noise is not worth a second look
 # In modelled seconds. Up to the first, no paths are saved.
 _FREE_SECONDS, _BUDGET_SECONDS, _BUDGET_RUNS = 0.5, 10.0, 2.0

@@ -242,7 +242,7 @@ class RiskRun:
         """Take the evidence in, and return the doubts that it raises."""
         evidence, gap, _ = gathered
         es, least = self._assessed(HEADLINES)[-1], rounding(self._valuers)
-        doubts = list(_findings.evidence_doubts(evidence, gap, es, least))
+        doubts = list(_findings.evidence_doubts(evidence, gap, es, least, self.settings.goal))
         self._evidence, self._unexplained = evidence, _findings.unexplained(gap, es, least)
         self.warnings = [*self.warnings, *doubts]
         return doubts

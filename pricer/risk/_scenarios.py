@@ -9,11 +9,13 @@ from market_data import InputError, Market
 from market_data.errors import listing, suggestion
 from market_data.scenarios.table import axis_kind, check_columns, checked_column, neutral_axes
 from market_data.types import Floats
+from pricer.runtime.threads import kernel
 from products import Product
 from products.hedges import value_currency
 
 _SAMPLE_ROWS = 2**14
 _UNUSUAL_ROWS = 128
+_BLOCK_ROWS = 1024
 _FAR_FROM_SPOT = 3.0  # a median scenario this many times the spot, or this many times smaller
 
 Rows = slice | np.ndarray
@@ -31,7 +33,10 @@ class ScenarioSet:
         self._columns: dict[str, Floats] = {}
         self._ends: dict[str, tuple[int, int]] = {}
         self._extreme_rows: dict[tuple[str, ...], np.ndarray] = {}
-        self._known_moves: dict[str, Floats] = {}
+        self._moves = np.empty(
+            (len(self._given), len(self)), dtype=np.float32
+        )  # takes memory only as it fills
+        self._places: dict[str, int] = {}
         self._sampled = self.random_rows(_SAMPLE_ROWS, [0])
 
     def __len__(self) -> int:
@@ -112,30 +117,42 @@ class ScenarioSet:
 
     def _unusual_rows(self, axes: Sequence[str]) -> np.ndarray:
         """The rows at the greatest Mahalanobis distance, in log levels and shifts."""
-
-        def moves(rows: Rows) -> Floats:  # [axis, n]
-            return np.stack([self._moves(axis)[rows] for axis in axes])
-
-        typical = moves(self._sampled)
-        centre = typical.mean(axis=1, keepdims=True)
+        places = np.array([self._place_of_moves(axis) for axis in axes])
+        typical = self._moves[np.ix_(places, self._sampled)]
         covariance = np.atleast_2d(np.cov(typical, ddof=0))
         covariance += np.diag(0.02 * covariance.diagonal() + 1e-12)  # columns may be equal, or constant
         whitening = np.linalg.inv(np.linalg.cholesky(covariance)).astype(np.float32)
-        distances = np.empty(len(self), dtype=np.float32)
-        for start in range(0, len(self), _SAMPLE_ROWS):
-            rows = slice(start, start + _SAMPLE_ROWS)
-            white = whitening @ (moves(rows) - centre)
-            np.einsum("ij,ij->j", white, white, out=distances[rows])
+        distances = _squared_distances(self._moves, places, whitening, whitening @ typical.mean(axis=1))
         # A sample's most unusual rows bound the table's, which leaves few to rank.
         bound = np.sort(distances[self._sampled])[-_UNUSUAL_ROWS:][0]
         candidates = np.flatnonzero(distances >= bound)
         return candidates[lowest_rows(-distances[candidates], _UNUSUAL_ROWS)]
 
-    def _moves(self, axis: str) -> Floats:
-        if axis not in self._known_moves:
-            column = self.column(axis).astype(np.float32)
-            self._known_moves[axis] = np.log(column) if self.is_level(axis) else column
-        return self._known_moves[axis]
+    def _place_of_moves(self, axis: str) -> int:
+        if axis not in self._places:
+            moves = self._moves[self._places.setdefault(axis, len(self._places))]
+            moves[:] = self.column(axis)
+            if self.is_level(axis):
+                np.log(moves, out=moves)
+        return self._places[axis]
+
+
+@kernel
+def _squared_distances(moves: Floats, places: np.ndarray, whitening: Floats, centre: Floats) -> Floats:
+    """`whitening` is lower triangular. Rows go in blocks that stay in the processor's cache."""
+    distances = np.zeros(moves.shape[1], dtype=np.float32)
+    white = np.empty(_BLOCK_ROWS, dtype=np.float32)
+    for start in range(0, len(distances), _BLOCK_ROWS):
+        block = distances[start : start + _BLOCK_ROWS]
+        for i in range(len(places)):
+            white[:] = -centre[i]
+            for j in range(i + 1):
+                weight, some = whitening[i, j], moves[places[j], start : start + _BLOCK_ROWS]
+                for row in range(len(block)):
+                    white[row] += weight * some[row]
+            for row in range(len(block)):
+                block[row] += white[row] * white[row]
+    return distances
 
 
 def lowest_rows(values: Floats, count: int) -> np.ndarray:

@@ -72,10 +72,11 @@ def run_tasks(
     first = list(islice(tasks, 2))
     threads = thread_count()
     if len(first) < 2 or threads == 1:  # a lone task spreads its own kernels over the threads
-        for label, task in chain(first, tasks):
-            with watch_progress(None), one_blas_thread():
-                result = task()
-            yield label, result
+        with one_blas_thread():
+            for label, task in chain(first, tasks):
+                with watch_progress(None):
+                    result = task()
+                yield label, result
         return
     pool = ThreadPoolExecutor(threads, "revalue")
     try:

@@ -196,6 +196,7 @@ def test_threads_and_chunks_do_not_change_the_numbers(monkeypatch):
     np.testing.assert_allclose(other, usual, rtol=0, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_memory_does_not_grow_as_trades_times_scenarios(tmp_path):
     scenarios, trades = ten_days(200_000), 60
     revalue({"put": PUT}, MARKET, scenarios, method="surface", cache=tmp_path)
