@@ -108,17 +108,19 @@ class Job:
         first_pass = sum(_choice.seconds_of(valuer, len(self.scenarios)) for valuer in self._latest.values())
         budget, rounds = once + each * len(self._batch) + _BUDGET_PER_PASS * first_pass, _MOST_ROUNDS
         final: set[Hashable] = set()
+        # Refining a part of a family would only undo the cancelling of its errors.
+        older = (valuer for name, valuer in self.ledger.valuers.items() if name not in self._batch)
+        settled = {valuer.position.family for valuer in older if not valuer.engine.is_exact}
         while True:
             if not self.ledger.valuers:
                 reasons = (f"{name}: {failure.reason}" for name, failure in self.failures.items())
                 raise InputError("no trade could be priced:\n" + "\n".join(reasons))
             if self._mend(misses):
                 continue
-            self.assessments = assess(self.ledger, HEADLINES, with_surfaces(self._latest), self._client)
+            own = {name: v for name, v in self._latest.items() if v.position.family not in settled}
+            self.assessments = assess(self.ledger, HEADLINES, with_surfaces(own), self._client)
             allowed = [self.allowed(assessment) for assessment in self.assessments]
-            movable = [
-                name for name, v in self._latest.items() if name not in final and not v.engine.is_exact
-            ]
+            movable = [name for name, v in own.items() if name not in final and not v.engine.is_exact]
             if (
                 rounds
                 and movable

@@ -26,6 +26,7 @@ _AIM = 0.8  # of the error allowed: the errors are estimates, and a further roun
 _MOST_DOUBLINGS = 5  # in one round
 _HOPELESS = 3.0  # times the error allowed: if that is the best within the budget, little of it is spent
 _HOPELESS_SHARE = 0.1
+_NEAR_ENOUGH = 1.1  # times the variance of the trades that stay as they are
 _PILOT_ROWS = 2**10
 # A surface's tolerance bounds its worst point, and its mean error over a tail is about this much smaller.
 _WORST_TO_MEAN = 4.0
@@ -91,7 +92,8 @@ def _allocate(
         if f.share > 0 and f.paths < MOST_REFINED_PATHS
     ]
     heapq.heapify(queue)
-    while queue and left.max() > 1:
+    fixed = sum(variance for key, variance in load.items() if key not in families)
+    while queue and (left > np.maximum(1, _NEAR_ENOUGH * fixed)).any():
         key = heapq.heappop(queue)[1]
         family, done = families[key], doublings.get(key, 0)
         cost = family.seconds * 2 ** max(1, done)

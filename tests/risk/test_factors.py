@@ -170,8 +170,8 @@ def test_a_note_under_a_smile_is_its_price_in_each_scenarios_market_and_is_cache
         return Market({"A": 100.0, "B": 80.0}, {"A": smile, "B": 0.3}, 0.5, rate=0.03)
 
     note = Autocallable(
-        assets=["A", "B"], initial_levels=[105, 85], observations=[0.5, 1.0], autocall_levels=1.0, coupon=0.04,
-        coupon_barrier=0.8, knock_in=0.7, notional=-100,
+        assets=["A", "B"], initial_levels=[105, 85], observations=[0.5, 1.0], autocall_levels=1.0,
+        coupon=0.04, coupon_barrier=0.8, knock_in=0.7, notional=-100,
     )  # fmt: skip
     market, scenarios = market_with(0.15), ten_days(400).assign(**{"vol:A": np.linspace(-0.02, 0.05, 400)})
     run = revalue({"note": note}, market, scenarios, method="surface", cache=tmp_path, atol=0.2)
