@@ -24,7 +24,7 @@ _CASES_AT_ONCE = 24  # keeps the arrays in the processor's cache
 _NODE_RATIO = 1.3  # between the vols at which quotes' premiums are solved
 
 
-class Carry(NamedTuple):
+class ExerciseMarket(NamedTuple):
     """An option's life. Each function maps years `[time]` to `[time]`, or to `[case, time]`."""
 
     expiry: float
@@ -34,7 +34,7 @@ class Carry(NamedTuple):
     variance: Callable[[Floats], Floats] | None = None  # only its shape counts; None is a constant vol
 
 
-def exercise_premium(sign: int, strikes: ArrayLike, deviations: ArrayLike, carry: Carry) -> Floats:
+def exercise_premium(sign: int, strikes: ArrayLike, deviations: ArrayLike, carry: ExerciseMarket) -> Floats:
     """American less European present value, `[case, strike]`.
 
     `sign` is +1 for calls and -1 for puts. `strikes` is `[strike]` or `[case, strike]`, and `deviations`,
@@ -65,7 +65,7 @@ def exercise_premium(sign: int, strikes: ArrayLike, deviations: ArrayLike, carry
     return unit * premiums
 
 
-def european_prices(sign: int, strikes: ArrayLike, prices: ArrayLike, carry: Carry) -> Floats:
+def european_prices(sign: int, strikes: ArrayLike, prices: ArrayLike, carry: ExerciseMarket) -> Floats:
     """American prices of one expiry less their premiums, each at the vol that the price itself implies.
 
     NaN where a price implies no vol, as when it is no more than exercise pays.
@@ -95,7 +95,7 @@ def european_prices(sign: int, strikes: ArrayLike, prices: ArrayLike, carry: Car
     return result
 
 
-def _times(carry: Carry, deviation: float) -> tuple[Floats, list[int]]:
+def _times(carry: ExerciseMarket, deviation: float) -> tuple[Floats, list[int]]:
     """Times from expiry back to 0, and the places where a stretch between ex-dates starts.
 
     Steps are shortest at the start of a stretch, where the value has a fresh kink.

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from market_data.american import Carry, european_prices
+from market_data.american import ExerciseMarket, european_prices
 from market_data.black import black, implied_deviation
 from market_data.chain_quotes import usable_quotes, without_arbitrage
 from market_data.errors import InputError, listing, warn
@@ -138,7 +138,9 @@ def _american_forward(
 def _as_european(quotes: pd.DataFrame, forwards: Forwards) -> pd.DataFrame:
     """One expiry's quotes less the early-exercise premium of each mid."""
     ex_dates = [time for time, _ in forwards.dividends]
-    carry = Carry(float(quotes["years"].iloc[0]), forwards.at, lambda t: _discount(forwards, t), ex_dates)
+    carry = ExerciseMarket(
+        float(quotes["years"].iloc[0]), forwards.at, lambda t: _discount(forwards, t), ex_dates
+    )
     strikes, mids = quotes["strike"].to_numpy(), quotes["mid"].to_numpy()
     premiums = np.zeros(len(quotes))
     for sign in (1, -1):

@@ -14,7 +14,7 @@ from products.terms import tags
 from reports._figures import BLUE, GREEN, GREY, HALF_WIDTH, ORANGE, RED, chart, new_axes, short_amount
 from reports._page import amount, decimals_for, render_page
 from reports._tags import by_tag
-from reports._workbook import Sheet, workbook_bytes
+from reports._workbook import TableSheet, workbook_bytes
 from reports.output import PAGE, csv_bytes, write_report
 
 _MOVERS = 8
@@ -46,7 +46,7 @@ def explain_report(
         "events": explanation.events.set_index("trade"),
         "by_tag": by_tag(steps, [tags(product) for product in explanation.book.values()]),
     }
-    sheets = {name: Sheet(_HEADINGS[name], table) for name, table in tables.items()}
+    sheets = {name: TableSheet(_HEADINGS[name], table) for name, table in tables.items()}
     files = {"explain.xlsx": workbook_bytes(sheets, [note] if note else [])}
     files |= {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import PercentFormatter
 
 from products.notes import Note
-from products.notes.blocks import Points
+from products.notes.blocks import Profile
 from products.notes.profiles import amount_at, jump_levels
 from reports._figures import BLUE, FULL_WIDTH, GREY, INK, ORANGE, RED, chart, short_label
 
@@ -47,7 +47,7 @@ def redemption_figure(note: Note, today: float | None) -> Figure:
 
 
 def _line(
-    axes: Axes, points: Points, left: float, right: float, colour: str, label: str | None, style: str = "-"
+    axes: Axes, points: Profile, left: float, right: float, colour: str, label: str | None, style: str = "-"
 ) -> None:
     """The profile, broken at its jumps."""
     cuts = [left, *(x for x in jump_levels(points) if left < x < right), right]

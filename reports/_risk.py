@@ -21,7 +21,7 @@ from reports._page import amount, decimals_for, render_page
 from reports._risk_tables import HEADINGS, ONLY_IF_ANY, pnl_table, priced_book, risk_tables
 from reports._risk_views import Tables, risk_views, signed
 from reports._what_if import what_if_view
-from reports._workbook import Sheet, workbook_bytes
+from reports._workbook import TableSheet, workbook_bytes
 from reports.output import PAGE, csv_bytes, json_records, write_report
 
 _JSON_FORMAT = 1
@@ -116,11 +116,11 @@ def _money(decimals: int, value: float) -> str:
     return "no bound" if np.isinf(value) else amount(value, decimals)
 
 
-def _sheet(name: str, table: pd.DataFrame) -> Sheet:
+def _sheet(name: str, table: pd.DataFrame) -> TableSheet:
     moves = [
         column for column in table.columns if column.startswith((RETURN_PREFIX, VOL_PREFIX, RATE_PREFIX))
     ]
-    return Sheet(HEADINGS[name], table, [*_PERCENT_COLUMNS, RATE, CORRELATION, *moves])
+    return TableSheet(HEADINGS[name], table, [*_PERCENT_COLUMNS, RATE, CORRELATION, *moves])
 
 
 def _naming(failures: dict[str, str], table: pd.DataFrame) -> pd.DataFrame:

@@ -18,13 +18,13 @@ from reports._page import decimals_for
 _LONGEST_TEXT = 32_767  # Excel's limit for a cell
 
 
-class Sheet(NamedTuple):
+class TableSheet(NamedTuple):
     heading: str
     table: pd.DataFrame
     percent_columns: Sequence[str] = ()
 
 
-def workbook_bytes(sheets: Mapping[str, Sheet], banner: Sequence[str]) -> bytes:
+def workbook_bytes(sheets: Mapping[str, TableSheet], banner: Sequence[str]) -> bytes:
     """`banner` holds lines that stand in red at the top of every sheet."""
     content = io.BytesIO()
     with xlsxwriter.Workbook(content, {"in_memory": True, "remove_timezone": True}) as workbook:
@@ -33,7 +33,7 @@ def workbook_bytes(sheets: Mapping[str, Sheet], banner: Sequence[str]) -> bytes:
     return content.getvalue()
 
 
-def _write_sheet(workbook: xlsxwriter.Workbook, name: str, sheet: Sheet, banner: Sequence[str]) -> None:
+def _write_sheet(workbook: xlsxwriter.Workbook, name: str, sheet: TableSheet, banner: Sequence[str]) -> None:
     page = workbook.add_worksheet(name)
     page.hide_gridlines(2)
     alarm = workbook.add_format({"bold": True, "font_color": "#B8362F"})

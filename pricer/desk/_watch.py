@@ -26,7 +26,7 @@ _SIDE = 1e-5  # either side of a level: well clear of float32's rounding
 _NO_JUMP = 1e-4  # of a trade's size: what its slope makes of the two sides
 
 
-class _Row(NamedTuple):
+class _Entry(NamedTuple):
     date: Time
     event: str
     asset: str | None
@@ -52,13 +52,13 @@ def watch_list(
     rows_of = partial(_rows, market, days, paths_for(book, 2**20, 2**12), seed)
     found = zip(book, for_each_trade("Watch list", rows_of, dict(book.items())), strict=True)
     table = pd.DataFrame(
-        [(name, *row) for name, rows in found for row in rows], None, ["trade", *_Row._fields]
+        [(name, *row) for name, rows in found for row in rows], None, ["trade", *_Entry._fields]
     )
     table = table.astype(dict.fromkeys(["distance", "probability", "jump"], float))
     return table.sort_values("jump", key=abs, ascending=False, kind="stable", ignore_index=True)
 
 
-def _rows(market: Market, days: int, paths: int, seed: int, product: Product) -> list[_Row]:
+def _rows(market: Market, days: int, paths: int, seed: int, product: Product) -> list[_Entry]:
     rest = remaining(product, market.as_of).product
     if rest is None:
         return []
@@ -76,7 +76,9 @@ def _rows(market: Market, days: int, paths: int, seed: int, product: Product) ->
             jump = below - above if is_breach(event) else above - below
             if event.kind == "coupon barrier" and abs(jump) < _NO_JUMP * abs(product.notional):
                 continue  # this period's coupon is already lost
-        rows.append(_Row(event.date, event.kind, asset, distance, chance(product, event, market, seed), jump))
+        rows.append(
+            _Entry(event.date, event.kind, asset, distance, chance(product, event, market, seed), jump)
+        )
     return rows
 
 

@@ -10,9 +10,9 @@ from pricer.model._black_scholes import BlackScholes
 from pricer.model._carry import Carry
 from pricer.model._factor import CommonFactor
 from pricer.model._local_vol import LocalVol
-from pricer.model._protocol import Model, Walk
+from pricer.model._protocol import Model, Stepper
 
-__all__ = ["Carry", "CommonFactor", "Model", "Walk", "model_of"]
+__all__ = ["Carry", "CommonFactor", "Model", "Stepper", "model_of"]
 
 
 def model_of(market: Market, currency: str | None = None, elapsed: float = 0.0) -> Model:

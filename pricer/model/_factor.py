@@ -3,7 +3,7 @@
 import numpy as np
 
 from market_data.types import Floats
-from pricer.model._protocol import Walk
+from pricer.model._protocol import Stepper
 from pricer.model.draws import Draws
 from pricer.model.timeline import Timeline
 
@@ -38,7 +38,7 @@ class CommonFactor:
         """`[tile, 64]`, standard normal."""
         return np.einsum("tsal,sa->tl", draws.moves, self._mix)
 
-    def loadings(self, walk: Walk) -> Floats:
+    def loadings(self, walk: Stepper) -> Floats:
         """`[date, asset, term]`: what a log level gains for each unit of the factor."""
         by_node = np.pad(np.cumsum(walk.deviations * self._covariance, axis=1), ((0, 0), (1, 0), (0, 0)))
         return by_node[:, self._date_nodes].transpose(1, 2, 0).astype(np.float32, order="C")

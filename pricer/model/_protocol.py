@@ -15,7 +15,7 @@ from pricer.model.draws import Draws
 from pricer.model.timeline import Timeline
 
 
-class Walk(Protocol):
+class Stepper(Protocol):
     """A model's steps over one timeline, at fixed terms."""
 
     @property
@@ -45,5 +45,5 @@ class Model(Protocol):
             InputError: If a shift leaves no valid vol up to the last of `times`.
         """
 
-    def walk(self, timeline: Timeline, spots: Floats, shifts: Floats) -> Walk:
+    def walk(self, timeline: Timeline, spots: Floats, shifts: Floats) -> Stepper:
         """For `spots[term, asset]` and `shifts[term, asset]`."""

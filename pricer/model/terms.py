@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from market_data.errors import warn
 from market_data.types import Floats
-from pricer.model import Model, Walk
+from pricer.model import Model, Stepper
 from pricer.model.draws import Draws, Sampling, Source
 from pricer.model.polynomial import Polynomial, chebyshev_ticks
 from pricer.model.timeline import Integers, Timeline
@@ -49,7 +49,7 @@ def states_of(model: Model, spots: Floats, shifts: Floats, assets: Integers) -> 
     return states
 
 
-def walk_at(model: Model, timeline: Timeline, states: Floats) -> Walk:
+def walk_at(model: Model, timeline: Timeline, states: Floats) -> Stepper:
     spots = model.carry.spots * np.exp(states[..., 0] - np.log(model.carry.spots))  # today's stay exact
     return model.walk(timeline, spots, states[..., 1])
 

@@ -33,7 +33,7 @@ class Window(NamedTuple):
     from_start: bool = True  # whether a close on `start` counts
 
 
-class Closes(NamedTuple):
+class CloseTimes(NamedTuple):
     times: Floats  # [close], rising
     traded: NDArray[np.bool_]  # [close, asset]
 
@@ -55,7 +55,7 @@ class Timeline:
 
     times: Floats  # [node]
     anchors: Integers  # the nodes that are not just monitoring times
-    closes: Closes
+    closes: CloseTimes
     close_steps: Integers
     date_nodes: Integers  # 0 for the dates that fix at the spots
     windows: tuple[Window, ...]
@@ -67,7 +67,7 @@ class Timeline:
         cls,
         dates: Floats,
         windows: Sequence[Window],
-        closes: Closes,
+        closes: CloseTimes,
         knots: Floats,
         longest_step: float = math.inf,
         every_close: bool = False,
@@ -85,7 +85,7 @@ class Timeline:
         for start, last, daily, _ in windows:
             watched |= daily & (closes.times > start - SAME_TIME) & (closes.times < last + SAME_TIME)
         watched &= closes.times > SAME_TIME
-        closes = Closes(closes.times[watched], closes.traded[watched])
+        closes = CloseTimes(closes.times[watched], closes.traded[watched])
 
         ends = closes.times if every_close else _step_ends(closes.times, coarse, longest_step)
         times = _graded(_joined(coarse, ends), growth, longest_step)
@@ -104,7 +104,7 @@ class Timeline:
         return cls(
             times,
             anchors,
-            Closes(snapped, closes.traded),
+            CloseTimes(snapped, closes.traded),
             steps,
             date_nodes,
             (*windows,),
@@ -131,7 +131,7 @@ class Timeline:
             self,
             times=np.append(self.times[:count], span + self.times),
             anchors=np.append(0, count + self.anchors[1:]),
-            closes=Closes(
+            closes=CloseTimes(
                 np.append(self.closes.times[:count], span + self.closes.times),
                 np.vstack([traded[:count], traded]),
             ),
@@ -144,7 +144,7 @@ class Timeline:
             return np.maximum(times - 2 * span, 1e-9 * times)
 
         is_left = np.arange(len(older.close_steps))[:, None] >= 2 * count
-        closes = Closes(cut(older.closes.times), older.closes.traded & is_left)
+        closes = CloseTimes(cut(older.closes.times), older.closes.traded & is_left)
         return older, replace(older, times=cut(older.times), closes=closes)
 
     @property
@@ -208,12 +208,12 @@ class Timeline:
         return np.array(links, dtype=np.int64), np.column_stack(weights).astype(np.float32)
 
 
-def even_closes(pins: Floats, assets: int) -> Closes:
+def even_closes(pins: Floats, assets: int) -> CloseTimes:
     """For a trade in years: 252 closes a year, evenly spaced between its dates."""
     pins = _joined(np.zeros(1), pins)
     kept = np.concatenate([[0], np.cumsum(np.maximum(np.rint(np.diff(pins) * TRADING_DAYS), 1))])
     times = np.interp(np.arange(1, kept[-1] + 1), kept, pins)
-    return Closes(times, np.ones((len(times), assets), dtype=bool))
+    return CloseTimes(times, np.ones((len(times), assets), dtype=bool))
 
 
 def _joined(times: Floats, more: Floats) -> Floats:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market_data import Market, Smile
-from market_data.american import Carry
+from market_data.american import ExerciseMarket
 from market_data.black import black
 from market_data.curves import (
     discount,
@@ -122,10 +122,10 @@ class HedgeFormula:
         )  # one rate, one factor
         return np.column_stack([np.log(moves.spot), vol, growth, discounting])
 
-    def _cases(self, factors: Floats) -> tuple[Floats, Carry]:
+    def _cases(self, factors: Floats) -> tuple[Floats, ExerciseMarket]:
         logs, vol, growth, discounting = factors.T
         moves = Moves(np.exp(logs), vol, growth, growth if self.currency_is_assets else discounting)
-        carry = Carry(
+        carry = ExerciseMarket(
             self.expiry,
             lambda times: self._forward(times, moves),
             lambda times: self._discount(times, moves),

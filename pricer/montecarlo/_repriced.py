@@ -17,7 +17,7 @@ from market_data.types import Floats
 from market_data.vol_surface import LARGEST_QUIET_MOVE
 from pricer.model import model_of
 from pricer.model.draws import DEFAULT_PATHS, Chunks, Draws, Sampling, Source
-from pricer.model.timeline import Closes, Timeline
+from pricer.model.timeline import CloseTimes, Timeline
 from pricer.montecarlo._estimate import mean_and_error
 
 _FEWEST_PATHS_IN_THE_MONEY = 100
@@ -82,7 +82,7 @@ def _repriced(market: Market, years: Floats, levels: Floats, sampling: Sampling)
     """Vols and their errors, for options on the market's one asset that are in order of expiry."""
     model = model_of(market, market.asset_currencies.get(market.assets[0]))
     dates, rows = np.unique(years, return_inverse=True)
-    nothing = Closes(np.zeros(0), np.zeros((0, 1), dtype=bool))
+    nothing = CloseTimes(np.zeros(0), np.zeros((0, 1), dtype=bool))
     knots = np.append(
         model.knots, np.linspace(0, dates[0], 17)
     )  # as finely as a trade that short would start

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from market_data.types import Floats
-from pricer.model import CommonFactor, Walk
+from pricer.model import CommonFactor, Stepper
 from pricer.model.draws import Chunks, Draws, Sampling, Source
 from pricer.model.terms import Listed, Terms, states_of, terms_for, terms_over, walk_at
 from pricer.model.timeline import Integers
@@ -242,7 +242,7 @@ class Sheet:
 
     def _preparing(self, states: Floats) -> Callable[[Draws], Prepared]:
         payoff, trade = self.payoff, self.trade
-        walk: Walk = walk_at(trade.model, trade.timeline, states)
+        walk: Stepper = walk_at(trade.model, trade.timeline, states)
         if self._mix is None or not payoff.is_smoothed:
             return lambda draws: payoff.prepare(Table(walk(draws)))
         factor = CommonFactor(trade.correlation, trade.timeline, self._mix)

@@ -13,7 +13,7 @@ from market_data.calendars import trading_days
 from market_data.curves import discount, exchange_rate
 from market_data.types import Floats, Time
 from pricer.model import model_of
-from pricer.model.timeline import Closes, Timeline, Window, even_closes
+from pricer.model.timeline import CloseTimes, Timeline, Window, even_closes
 from pricer.montecarlo._call_rule import FittedRules, shared
 from pricer.payoffs import Contract, Outlook, exact_payoff_of, note_of, payoff_of, readings_of
 from products import Product, terms
@@ -151,22 +151,22 @@ class Trade:
     def _discount(self, times: ArrayLike) -> Floats:
         return discount(self.market, self._to_go(times), self.currency, terms.funding_spread(self.product))
 
-    def _closes(self, windows: list[Window]) -> Closes:
+    def _closes(self, windows: list[Window]) -> CloseTimes:
         """A dated trade's are its assets' trading days. A trade in years has no calendar."""
         assets = len(self.spots)
         if not windows:
-            return Closes(np.zeros(0), np.zeros((0, assets), dtype=bool))
+            return CloseTimes(np.zeros(0), np.zeros((0, assets), dtype=bool))
         dated = self._trading_days(max(watch.end for watch in self.contract.watches))
         if dated is None:
             return even_closes(np.append(self.dates, [window[:2] for window in windows]), assets)
-        return Closes(self._to_go(dated.times), dated.traded)
+        return CloseTimes(self._to_go(dated.times), dated.traded)
 
     def _closes_to(self, times: Floats) -> Floats:
         """In years from as_of, up to the last of `times`."""
         dated = self._trading_days(times.max())
         return np.append(0.0, even_closes(times, 1).times) if dated is None else dated.times
 
-    def _trading_days(self, last: float) -> Closes | None:
+    def _trading_days(self, last: float) -> CloseTimes | None:
         as_of, assets = self.market.as_of, self.market.assets
         if as_of is None or not isinstance(terms.dates(self.product)[-1], dt.date):
             return None
@@ -180,7 +180,7 @@ class Trade:
         for column, code in enumerate(calendars):
             traded[days[code], column] = True
         open_days = np.flatnonzero(traded.any(axis=1))
-        return Closes(open_days / terms.DAYS_A_YEAR, traded[open_days])
+        return CloseTimes(open_days / terms.DAYS_A_YEAR, traded[open_days])
 
 
 def decided_today(product: Product, market: Market, elapsed: float) -> list[float] | None:

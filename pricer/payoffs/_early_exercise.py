@@ -10,12 +10,12 @@ from functools import cached_property
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from market_data.american import Carry, exercise_premium
+from market_data.american import ExerciseMarket, exercise_premium
 from market_data.types import Floats
 
 # From `[case, factor]` to each case's deviation and carry. The factors are the log of the spot, one for the
 # vol, and shifts of the rates of growth and of discount.
-Cases = Callable[[Floats], tuple[Floats, Carry]]
+Cases = Callable[[Floats], tuple[Floats, ExerciseMarket]]
 
 _USUAL_RANGES = np.array([0.5, 0.1, 0.02, 0.02])
 _FEW_POINTS = 48  # solving each costs no more than a table

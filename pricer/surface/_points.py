@@ -10,7 +10,7 @@ from pricer.surface.axis import VOL_PREFIX
 from pricer.surface.evaluation import Columns
 
 
-class Points(NamedTuple):
+class GivenPoints(NamedTuple):
     """Coordinates by axis, not copied where they already are numbers."""
 
     columns: Columns
@@ -18,7 +18,7 @@ class Points(NamedTuple):
     labels: Sequence[object] | None = None  # a table's row labels
 
 
-def read_points(points: object, axes: Sequence[str], held: Mapping[str, float]) -> Points:
+def read_points(points: object, axes: Sequence[str], held: Mapping[str, float]) -> GivenPoints:
     """Put `points` in the order of `axes`. A table must leave the `held` columns at their values."""
     if isinstance(points, Mapping) or hasattr(points, "iloc"):
         return _by_name(points, axes, held)
@@ -31,10 +31,10 @@ def read_points(points: object, axes: Sequence[str], held: Mapping[str, float]) 
             f"points must have shape [n, {len(axes)}] or [{len(axes)}], for the axes {list(axes)}, "
             f"not {list(array.shape)}"
         )
-    return Points(array.T, single)
+    return GivenPoints(array.T, single)
 
 
-def _by_name(table: Any, axes: Sequence[str], held: Mapping[str, float]) -> Points:
+def _by_name(table: Any, axes: Sequence[str], held: Mapping[str, float]) -> GivenPoints:
     names = list(table.keys())
     for axis in axes:
         if axis not in names:
@@ -49,12 +49,12 @@ def _by_name(table: Any, axes: Sequence[str], held: Mapping[str, float]) -> Poin
             )
     columns = [_numbers(table[axis], f"column {axis!r}") for axis in axes]
     if all(column.ndim == 0 for column in columns):
-        return Points(np.array(columns)[:, None], True)
+        return GivenPoints(np.array(columns)[:, None], True)
     shapes = {column.shape for column in columns} - {()}
     if len(shapes) > 1 or len(shape := shapes.pop()) > 1:
         raise SurfaceError("each axis needs one number, or a list as long as those of the other axes")
     labels = table.index if hasattr(table, "columns") else None
-    return Points([np.broadcast_to(column, shape) for column in columns], False, labels)
+    return GivenPoints([np.broadcast_to(column, shape) for column in columns], False, labels)
 
 
 def _numbers(given: object, what: str) -> np.ndarray:

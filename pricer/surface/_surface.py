@@ -12,7 +12,7 @@ import numpy as np
 from pricer.surface._errors import SurfaceError
 from pricer.surface._parts import Parts, Record
 from pricer.surface._patch import Patch
-from pricer.surface._points import Points, read_points
+from pricer.surface._points import GivenPoints, read_points
 from pricer.surface._storage import read_surface, write_surface
 from pricer.surface._validation import Validation
 from pricer.surface.axis import VOL_PREFIX
@@ -130,7 +130,7 @@ class Surface:
             return result[0] if derivatives else float(result[0])
         return result
 
-    def _describe_outside(self, points: Points, rows: np.ndarray) -> str:
+    def _describe_outside(self, points: GivenPoints, rows: np.ndarray) -> str:
         row = int(rows[0])
         where = (
             "the point" if points.single else f"row {row if points.labels is None else points.labels[row]}"

@@ -12,7 +12,7 @@ from products.checks import falling, paid_out_of_turn
 from products.fields import TermError, is_list, listed, number, store_checked, term
 from products.terms import is_before
 
-Points = Sequence[tuple[float, float]]
+Profile = Sequence[tuple[float, float]]
 WATCHES = ("date", "every_day", "rata")
 
 
@@ -25,7 +25,7 @@ def _barriers(value: object) -> float | tuple[float, ...]:
     return listed(value, barrier) if is_list(value) else barrier(value)
 
 
-def _points(value: object) -> Points:
+def _points(value: object) -> Profile:
     def point(item: object) -> tuple[float, float]:
         pair = listed(item, number) if is_list(item) else ()
         if len(pair) != 2:
@@ -167,8 +167,8 @@ class Redemption(Block):
     """
 
     date: Time = term("time")
-    profile: Points = term("points", check=_points)
-    knocked_in: Points | None = term("points", None, check=_points)
+    profile: Profile = term("points", check=_points)
+    knocked_in: Profile | None = term("points", None, check=_points)
     averaging: Sequence[Time] | None = term("times", None)
     payment_date: Time | None = term("time", None)
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from market_data.types import Time
 from products.checks import check_down_barrier, check_one_each, falling
-from products.notes.blocks import Autocall, Points
+from products.notes.blocks import Autocall, Profile
 from products.notes.periods import by_leg, knock_in_window, uses
 from products.notes.profiles import amount_at
 from products.terms import DAYS_A_YEAR, is_before, per_date, refuse
@@ -112,7 +112,7 @@ def _check_range(note: "Note", name: str, what: str, values: float | Sequence[fl
             )
 
 
-def _check_profile(note: "Note", what: str, points: Points | None) -> None:
+def _check_profile(note: "Note", what: str, points: Profile | None) -> None:
     if points is None:
         return
     measures = [measure for measure, _ in points if measure > 0]

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from market_data.types import Floats
-from products.notes.blocks import Points
+from products.notes.blocks import Profile
 from products.terms import ON_BARRIER
 
 
@@ -19,7 +19,7 @@ class Segments(NamedTuple):
     slopes: Floats
 
 
-def segments(points: Points) -> Segments:
+def segments(points: Profile) -> Segments:
     lines = []
     for (x0, y0), (x1, y1) in pairwise(points):
         if x1 > x0:
@@ -35,11 +35,11 @@ def segments(points: Points) -> Segments:
     return Segments(starts, intercepts, slopes)
 
 
-def amount_at(points: Points, measure: ArrayLike) -> Floats:
+def amount_at(points: Profile, measure: ArrayLike) -> Floats:
     starts, intercepts, slopes = segments(points)
     segment = np.maximum((starts * ON_BARRIER).searchsorted(np.asarray(measure), side="right") - 1, 0)
     return intercepts[segment] + slopes[segment] * np.asarray(measure)
 
 
-def jump_levels(points: Points) -> list[float]:
+def jump_levels(points: Profile) -> list[float]:
     return [x0 for (x0, y0), (x1, y1) in pairwise(points) if x0 == x1 and y0 != y1]

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from market_data.types import Time
-from products.notes.blocks import Autocall, Coupon, Points, Scheduled
+from products.notes.blocks import Autocall, Coupon, Profile, Scheduled
 from products.notes.periods import knock_in_window
 from products.notes.profiles import segments
 from products.terms import currency, funding_spread, per_date, seasoned_on, tags
@@ -149,7 +149,7 @@ def _redemption(note: "Note") -> Iterator[tuple[str, str]]:
         yield "", f"if knocked in: {_profile(end.knocked_in)}"
 
 
-def _profile(points: Points) -> str:
+def _profile(points: Profile) -> str:
     lines = list(zip(*segments(points), strict=True))
     lines = [
         lines[0],

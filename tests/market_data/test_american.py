@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 import QuantLib as ql
 
-from market_data.american import Carry, european_prices, exercise_premium
+from market_data.american import ExerciseMarket, european_prices, exercise_premium
 from market_data.black import black, implied_deviation
 
 TODAY = ql.Date(2, 1, 2026)
 
 
 def flat_carry(rate, paid, days, spot=100.0):
-    return Carry(days / 365, lambda t: spot * np.exp((rate - paid) * t), lambda t: np.exp(-rate * t))
+    return ExerciseMarket(days / 365, lambda t: spot * np.exp((rate - paid) * t), lambda t: np.exp(-rate * t))
 
 
 def american(sign, strike, deviation, carry):
@@ -70,7 +70,7 @@ def test_negative_rates_give_a_put_two_boundaries():
 def test_a_call_is_exercised_just_before_a_dividend(ex_day):
     """With one ex-date, the call is the better of exercising then and of a European from there on."""
     rate, vol, ex_date = 0.03, 0.3, ex_day / 365
-    carry = Carry(
+    carry = ExerciseMarket(
         1.0,
         lambda t: 100 * np.exp(rate * t) * np.where(t >= ex_date, 0.92, 1),
         lambda t: np.exp(-rate * t),

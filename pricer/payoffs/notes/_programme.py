@@ -12,7 +12,7 @@ from market_data.types import Floats
 from pricer.payoffs._contract import Contract
 from pricer.payoffs.notes._readings import reads_lows
 from products import Autocall, Coupon, Note
-from products.notes.blocks import Points, paid_on
+from products.notes.blocks import Profile, paid_on
 from products.notes.periods import by_leg, coupon_periods, knock_in_window
 from products.notes.profiles import segments
 from products.notes.walk import last_amounts
@@ -162,7 +162,7 @@ def _breach_level(note: Note) -> float:
     return note.knock_in.level / ON_BARRIER**3 if note.knock_in.touch else note.knock_in.level
 
 
-def _ramps(points: Points, intact: int, discount: float) -> Iterator[Ramp]:
+def _ramps(points: Profile, intact: int, discount: float) -> Iterator[Ramp]:
     starts, intercepts, slopes = segments(points)
     for k, (low, high) in enumerate(pairwise([0.0, *starts[1:], np.inf])):
         jump = intercepts[k] - intercepts[k - 1] + (slopes[k] - slopes[k - 1]) * low if k else 0.0
