@@ -39,8 +39,8 @@ class LocalVol:
     step_growth = 1 / 14
     is_lognormal = False
     is_flat = False
-    table_tolerance = 5e-4
-    step_cost = 1.5e-9
+    table_tolerance = 2e-4
+    step_cost = 1.3e-9
 
     def __init__(self, carry: Carry) -> None:
         self.carry = carry
