@@ -127,9 +127,11 @@ class Timeline:
         Both have the same steps, so that the same draws serve. Those left out take next to no time.
         """
         span, traded = self.times[count], self.closes.traded
+        times = np.append(self.times[:count], span + self.times)
         older = replace(
             self,
-            times=np.append(self.times[:count], span + self.times),
+            times=times,
+            planned=times,
             anchors=np.append(0, count + self.anchors[1:]),
             closes=CloseTimes(
                 np.append(self.closes.times[:count], span + self.closes.times),

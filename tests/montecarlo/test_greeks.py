@@ -9,6 +9,7 @@ from scipy.stats import norm
 import pricer
 from market_data import DataWarning
 from products import Autocallable, BasketCall, WorstOfBarrierPut, WorstOfDigital, WorstOfPut
+from tests.market_data.smiles import skew
 from tests.montecarlo.formulas import TODAY, barrier_put, flat_market, process, stulz_worst_of_put, valued
 from tests.montecarlo.trades import MARKET, TRADES
 
@@ -195,3 +196,16 @@ def test_theta_keeps_what_today_has_decided():
     called = Autocallable(**terms, observations=[0, 0.5], payment_dates=[0.1, 0.6], autocall_levels=1.0)
     found = pricer.greeks(called, flat_market([100.1], 0.25, rate=0.05))
     assert found.theta == pytest.approx(0.05 * 1.04 * np.exp(-0.005), rel=1e-3)
+
+
+@pytest.mark.parametrize("days", [10, 60])
+def test_theta_near_a_daily_barrier_under_a_smile_is_the_change_from_day_to_day(days):
+    put = WorstOfBarrierPut(assets=["A"], strike=100, maturity=days / 252, knock_out=80, monitoring="daily")
+    market = flat_market([84]).replace(vols={"A": skew(0.3)})
+    shorter, longer = (
+        pricer.price(replace(put, maturity=(days + more) / 252), market, paths=2**19) for more in (-2, 2)
+    )
+    found = pricer.greeks(put, market, paths=2**17)
+    error = np.hypot(found.stderr.theta, 63 * np.hypot(shorter.stderr, longer.stderr))
+    assert found.theta == pytest.approx((shorter.value - longer.value) * 63, abs=4 * error)
+    assert error < found.theta / 10
