@@ -35,7 +35,8 @@ class Fitter:
         self.job, self.region, self._whole_grids = job, region, whole_grids
         self.degrees = [job.degree] * len(region.axes) if job.degree else []
         self._most_rank = min(job.rank_ceiling or MAX_RANK, MAX_RANK)
-        self.rank = job.rank or min(_FIRST_RANK, self._most_rank)
+        self._length = max(len(region.axes) / _MANY_AXES, 1)
+        self.rank = job.rank or min(round(_FIRST_RANK * self._length**0.5), self._most_rank)
         self.method = job.method
         self.stopped: str | None = None
         self.cause = "rank"  # of most of the error that is left
@@ -54,7 +55,9 @@ class Fitter:
         if not self.degrees:
             share = 0.4 * allowance / math.sqrt(len(self.region.axes))
             probes = self.region.tuning_points(_PROBES, rng)
-            self.degrees, taken = probe_degrees(function, self.region, probes, share)
+            degrees, taken = probe_degrees(function, self.region, probes, share)
+            spare = int(math.log2(self._length))  # for errors too small to see on any one axis
+            self.degrees = [min(degree + spare, MAX_DEGREE) for degree in degrees]
             job.spent += block_cost(function, taken, 4)
             self._shrink_to_budget(function)
         points, prices = np.empty((0, len(self.region.axes))), np.empty(0)
@@ -154,7 +157,7 @@ class Fitter:
         return self.job.rank or (self.job.rank_ceiling if self._whole_grids else self.rank)
 
     def _samples(self, rank: int) -> Samples:
-        return self.region.samples(sample_count(rank), self.job.rng, self.hard)
+        return self.region.samples(int(sample_count(rank) * self._length**0.5), self.job.rng, self.hard)
 
     def _build(self, function: Valuation) -> Patch:
         axes, order = self.region.axes, self.region.order

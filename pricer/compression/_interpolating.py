@@ -10,6 +10,7 @@ from pricer.compression._job import FIT, BuildJob
 from pricer.compression._paths import PathPlan, quieter_function
 from pricer.compression._region import owners
 from pricer.compression._validate import MARGIN, Trial
+from pricer.readout.cross_rounding import plus_constant
 from pricer.surface import Patch, Surface
 
 _FIT_SHARE, _NOISE_SHARE = 0.55, 0.55  # of the tolerance; the two errors seldom peak together
@@ -28,6 +29,7 @@ class InterpolatingSearch:
         self.fitters = [Fitter(job, part.region) for part in self.parts]
         self.patches: dict[int, Patch] = {}  # a part without one is due to be fitted
         self.paths_can_rise = job.paths is None
+        self._level, self._is_levelled = 0.0, False  # what is added to the present paths' prices
         # Where the noise is past the tolerance, there is no use in fitting far below the noise.
         self.allowance = 2 * job.noise if job.noise > job.tolerance else _FIT_SHARE * job.tolerance
 
@@ -37,10 +39,15 @@ class InterpolatingSearch:
 
     @property
     def can_go_on(self) -> bool:
+        return self._is_levelled or self._is_due
+
+    @property
+    def _is_due(self) -> bool:
         return len(self.patches) < len(self.parts)
 
     def fit(self) -> Surface:
-        while self.can_go_on:
+        self._is_levelled = False
+        while self._is_due:
             place = min(set(range(len(self.parts))) - self.patches.keys())
             fitter, function = self.fitters[place], self.function.piece(self.parts[place].piece)
             patch = fitter.fit(function, self.allowance, noise=self.job.noise * self.paths_can_rise)
@@ -50,18 +57,21 @@ class InterpolatingSearch:
                 spare = math.sqrt(max(self.allowance**2 - fitter.error**2, 0.1 * self.allowance**2))
                 self.patches[place] = fitter.rounded(patch, 0.8 * spare)
         first = self.fitters[0]
-        surface = Surface([self.patches[place] for place in sorted(self.patches)], stopped=first.stopped)
+        patches = [plus_constant(self.patches[place], self._level) for place in sorted(self.patches)]
+        surface = Surface(patches, stopped=first.stopped)
         return described(self.job, through_circuit(self.job, surface), first.method, self.function)
 
     def raise_settings(self, surface: Surface, trial: Trial) -> str:
         """Split the worst errors into the fit's and the noise, act on each, and name the larger."""
         tolerance = self.job.tolerance
+        if self._levelled(trial):
+            return "paths"
         worst = np.argsort(-np.abs(trial.errors), kind="stable")[:_WORST]
         points = trial.points[worst]
         prices = self.function(points)
-        misfits = surface(points) - prices
+        misfits = surface(points) - self._level - prices
         misfit = np.abs(misfits).max()
-        noise = np.abs(prices - trial.prices[worst]).max() + trial.uncertainty
+        noise = np.abs(prices + self._level - trial.prices[worst]).max() + trial.uncertainty
         places = owners(self.parts, points)
 
         to_blame = misfit >= min(noise, self.allowance)
@@ -75,7 +85,7 @@ class InterpolatingSearch:
                     fitter.improve(function, points[own], prices[own], misfits[own], self.allowance)
                     if not fitter.exhausted:
                         del self.patches[place]
-        stuck = not self.can_go_on
+        stuck = not self._is_due
         # More paths cannot save a fit that is stuck far above both the tolerance and the noise.
         futile = stuck and misfit > max(MARGIN * tolerance, 2 * noise)
         if not futile and self.job.noise < 2 * tolerance and (stuck or noise > _NOISE_SHARE * tolerance):
@@ -86,10 +96,19 @@ class InterpolatingSearch:
             else self.fitters[int(places[np.abs(misfits).argmax()])].cause
         )
 
+    def _levelled(self, trial: Trial) -> bool:
+        """Much of the noise is the same in every scenario. If that part alone spoils a fit, take the level
+        from the reference's paths, which are more. The next trial has new ones."""
+        job, level = self.job, -float(trial.errors[: trial.typical].mean())
+        is_free = not (job.paths or job.rank or job.rank_ceiling or self._level) and job.method != "circuit"
+        if is_free and np.abs(trial.errors + level).max() + trial.uncertainty <= MARGIN * job.tolerance:
+            self._level, self._is_levelled = level, True
+        return self._is_levelled
+
     def _add_paths(self, excess: float) -> None:
         fit_cost = sum(fitter.cost(self.function) for fitter in self.fitters if fitter.degrees)
         function = quieter_function(self.job, self.function, excess, fit_cost)
         if function is None:
             self.paths_can_rise = False
         else:
-            self.function, self.patches = function, {}
+            self.function, self.patches, self._level = function, {}, 0.0

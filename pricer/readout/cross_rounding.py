@@ -45,6 +45,18 @@ def limit_rank(patch: Patch, samples: Samples, rank: int) -> tuple[Patch, list[f
     return Patch(patch.axes, [core[:rank, :, :rank] for core in train], patch.order), lost
 
 
+def plus_constant(patch: Patch, constant: float) -> Patch:
+    """Exactly, by one more direction on each bond."""
+    if not constant:
+        return patch
+    cores = [np.pad(core, ((0, 1), (0, 0), (0, 1))) for core in patch.train]
+    for core in cores:
+        core[-1, 0, -1] = 1.0
+    cores[0] = cores[0][:1] + constant * cores[0][1:]
+    cores[-1] = cores[-1].sum(axis=2, keepdims=True)
+    return Patch(patch.axes, cores, patch.order)
+
+
 def _count_above(sizes: np.ndarray, threshold: float) -> int:
     return 1 + int(np.flatnonzero(sizes > threshold).max(initial=0))
 

@@ -3,7 +3,7 @@ import pytest
 
 from pricer.readout.cross import block_sizes, cross
 from pricer.readout.cross_anchors import Samples, spanning_rows
-from pricer.readout.cross_rounding import limit_rank, round_patch
+from pricer.readout.cross_rounding import limit_rank, plus_constant, round_patch
 from pricer.surface import Axis, Surface, SurfaceError
 
 
@@ -109,6 +109,12 @@ def test_rounding_drops_just_what_the_allowance_covers():
         assert max(rounded.degrees) < 16
         assert largest_error(rounded, wave_and_ripple, fresh) < 1.5 * allowance
     assert largest_error(limit_rank(patch, samples, 2)[0], wave, fresh) < 5e-5
+
+
+@pytest.mark.parametrize("axes", [1, 2, 4])
+def test_a_constant_is_added_exactly(axes):
+    patch = plus_constant(cross(wave, cube(axes), degree=14, rank=2).patch, -3.5)
+    assert largest_error(patch, lambda points: wave(points) - 3.5, uniform(50, axes)) < 1e-9
 
 
 def test_spanning_rows_find_the_few_rows_that_carry_a_direction():
