@@ -114,16 +114,15 @@ def _check_orientation(what: str, expiries: Floats, k: Floats, quotes: Floats) -
     if not 3 <= len(quotes) == quotes.shape[1] or np.isnan(quotes).all(axis=0).any():
         return
 
-    def share_moved(vols: Floats) -> float:
+    def has_to_move(vols: Floats) -> bool:
         slices = _fit(expiries.tobytes(), k.tobytes(), vols.tobytes())
-        moves = abs(slices.vols(np.arange(len(vols))[:, None], k) - vols)
-        return float(np.mean(moves[~np.isnan(moves)] > LARGEST_QUIET_MOVE))
+        return bool((abs(slices.vols(np.arange(len(vols))[:, None], k) - vols) > LARGEST_QUIET_MOVE).any())
 
     # Transposed, a skew becomes vols that fall with every expiry, by more than they do across strikes.
     by_expiry, by_strike = quotes[0] - quotes[-1], quotes[:, 0] - quotes[:, -1]
     if not (by_expiry.min() > 0 and by_expiry.mean() > 2 * abs(by_strike.mean())):
         return
-    if share_moved(quotes) > 0.1 and not share_moved(quotes.T):
+    if has_to_move(quotes) and not has_to_move(quotes.T):
         raise InputError(
             f"{what} looks transposed: it has arbitrages, and vols.T has none. A row is an expiry"
         )

@@ -47,7 +47,9 @@ def fit_slices(expiries: Floats, k: Floats, quotes: Floats) -> Slices:
     # From above: a fit that follows every quote would show no scatter.
     for tolerance in (1e-2, 1e-2, 1e-5):
         scatter = 1.5 * np.median(abs(state.misses[problem.weights > problem.weights.max() / 10]))
-        state = problem.solve(state, min(_SMOOTHING * (1 + (scatter / _NOISE) ** 2.5), _MOST_SMOOTHING), tolerance)
+        state = problem.solve(
+            state, min(_SMOOTHING * (1 + (scatter / _NOISE) ** 2.5), _MOST_SMOOTHING), tolerance
+        )
         problem.distrust(state.misses)
     return Slices.of(problem.knots, state.coefficients)
 

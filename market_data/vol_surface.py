@@ -93,7 +93,7 @@ class VolSurface:
                 )
 
     def offsets(self, spots: ArrayLike | None = None) -> Floats:
-        """`[..., expiry]`: what to add to k to read each slice, at the surface's own spot or at `spots[...]`."""
+        """`[..., expiry]`: what to add to k to read each slice, at today's spot or at `spots[...]`."""
         return pivots(self.forwards, self.expiries, self.by_strike, spots) - self.anchors
 
     @cached_property

@@ -1,12 +1,15 @@
 """Dupire's local vol for each asset with a smile. The others stay lognormal."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numba
 import numpy as np
 
 from market_data.curves import total_variance, vol_knots, vol_of
+from market_data.tenors import curve_points, curve_variance
 from market_data.types import Floats
 from market_data.vol_surface import VolSurface
 from pricer.model._carry import Carry
@@ -57,23 +60,29 @@ class LocalVol:
 
     def walk(self, timeline: Timeline, spots: Floats, shifts: Floats) -> "_LocalWalk":
         drifts, bends = self.carry.steps(timeline, spots)
-        deviations = np.sqrt(np.maximum(np.diff(self.variances(timeline.times, shifts), axis=1), 0.0))
-        plan, scales = self._plan(timeline), deviations.astype(np.float32)
+        plan, scales = (
+            self._plan(timeline),
+            np.empty((len(spots), timeline.steps, len(self._vols)), np.float32),
+        )
         coefficients = np.zeros((len(self._vols), len(spots), plan.stretch_of[-1] + 1, ROW), dtype=np.float32)
-        for asset, surface in self._smiles.items():
-            coefficients[asset] = step_coefficients(
-                surface, plan.stretches[asset], spots[:, asset], shifts[:, asset]
-            )
-            scales[:, :, asset] = plan.scales
+        for asset, (name, vol) in enumerate(zip(self.carry.market.assets, self._vols, strict=True)):
+            own = shifts[:, asset]
+            if isinstance(vol, VolSurface):
+                vol.check(timeline.times[-1], own.min())
+                coefficients[asset] = step_coefficients(vol, plan.stretches[asset], spots[:, asset], own)
+                scales[:, :, asset] = plan.scales
+            else:
+                variances = curve_variance(name, *curve_points(vol), timeline.times, own)
+                scales[:, :, asset] = np.sqrt(np.maximum(np.diff(variances), 0.0))
         steps = _Steps(
-            np.isin(np.arange(len(self._vols)), list(self._smiles)),
+            np.array([isinstance(vol, VolSurface) for vol in self._vols]),
             plan.stretch_of,
             coefficients,
             scales,
             np.outer(np.sqrt(np.diff(timeline.times)), self.carry.quanto).astype(np.float32),
             np.broadcast_to(np.cumsum(drifts, axis=1), scales.shape).astype(np.float32, order="C"),
         )
-        return _LocalWalk(timeline, deviations, steps, bends)
+        return _LocalWalk(timeline, steps, bends, partial(self.variances, timeline.times, shifts))
 
     def _plan(self, timeline: Timeline) -> "_Plan":
         if (latest := self._latest) and latest[0] is timeline:
@@ -105,12 +114,16 @@ class _Steps(NamedTuple):
 @dataclass(frozen=True)
 class _LocalWalk:
     timeline: Timeline
-    deviations: Floats
     steps: _Steps
     bends: Floats
+    variances: Callable[[], Floats]
+
+    @property
+    def deviations(self) -> Floats:
+        return np.sqrt(np.maximum(np.diff(self.variances(), axis=1), 0.0))
 
     def __call__(self, draws: Draws) -> Floats:
-        terms, _, assets = self.deviations.shape
+        terms, _, assets = self.steps.scales.shape
         logs = np.empty((len(draws.moves), self.timeline.row_count, assets, terms, TILE), dtype=np.float32)
         _walk(draws, self.timeline.rows, self.steps, self.bends, logs)
         return logs
