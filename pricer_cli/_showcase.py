@@ -80,7 +80,7 @@ def _morning(out: Path) -> dict[str, Path]:
     description = f"{_DEMO_SCENARIOS:,} scenarios, simulated over 10 trading days."
     with progress("Risk run"):
         scenarios = simulate_scenarios(today, TEN_DAYS, _DEMO_SCENARIOS)
-        run = pricer.revalue(explained.book, today, scenarios, accuracy=0.02)
+        run = pricer.revalue(explained.book, today, scenarios, elapsed=14 / 365, accuracy=0.02)
         risk_page = reports.risk_report(
             run, out / "risk", title="Risk report: demo desk", note=f"{_MADE_UP} {description}", what_if=True
         )

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from market_data import InputError
 from pricer.desk import Explanation
 from products.terms import tags
-from reports._figures import BLUE, GREEN, GREY, HALF_WIDTH, ORANGE, RED, chart, new_axes, short_amount
+from reports._figures import BLUE, GREEN, GREY, HALF_WIDTH, ORANGE, RED, chart, new_axes, rough_amount
 from reports._page import amount, decimals_for, render_page
 from reports._tags import by_tag
 from reports._workbook import TableSheet, workbook_bytes
@@ -79,7 +79,7 @@ def waterfall(parts: pd.Series) -> Figure:
     axes.barh(places, sizes, 0.62, starts, color=[*colours, BLUE])
     axes.vlines(ends, places[:-1] - 0.31, places[:-1] + 1.31, GREY, linewidth=0.7)
     for place, start, size in zip(places, starts, sizes, strict=True):
-        label, edge = short_amount(float(f"{size:.3g}")), max(start, start + size)
+        label, edge = rough_amount(size), max(start, start + size)
         axes.annotate(label, (edge, place), (4, 0), textcoords="offset points", va="center", fontsize=9)
     axes.set_yticks(places, [*("FX" if name == "fx" else name.capitalize() for name in parts.index), "Total"])
     axes.axvline(0, color=GREY, linewidth=0.8)

@@ -90,6 +90,11 @@ def short_amount(value: float, _position: int | None = None) -> str:
     return f"{value + 0.0:.4g}".replace("-", "\N{MINUS SIGN}")
 
 
+def rough_amount(value: float) -> str:
+    """To three figures."""
+    return short_amount(float(f"{value:.3g}"))
+
+
 def short_label(name: object, width: int = 24) -> str:
     """A user's name on one line, cut in the middle so that it cannot squeeze the plot away."""
     text = " ".join(str(name).split())

@@ -16,7 +16,7 @@ from pricer import desk
 from pricer.risk import ALL_SPOTS, ALL_VOLS, RETURN_PREFIX, RiskRun
 from pricer.risk.measures import VAR_LEVEL, tail_size
 from reports import _risk_figures as figures
-from reports._figures import BLUE, GREEN, ORANGE, RED
+from reports._figures import BLUE, GREEN, ORANGE, RED, rough_amount
 from reports._page import amount, decimals_for, render_page
 from reports._risk_tables import HEADINGS, ONLY_IF_ANY, pnl_table, priced_book, risk_tables
 from reports._risk_views import Tables, risk_views, signed
@@ -92,6 +92,7 @@ def risk_report(
         evidence=run.evidence,
         settings=tables["settings"]["value"].to_dict(),
         money=partial(_money, decimals_for(tables["summary"]["value"].iloc[1:])),
+        rough=rough_amount,
         distance=lambda value: signed(value, 1) + "%" * bool(np.isfinite(value)),
         files=list(files),
     )

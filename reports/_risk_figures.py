@@ -21,7 +21,7 @@ from reports._figures import (
     RED,
     chart,
     new_axes,
-    short_amount,
+    rough_amount,
     short_label,
 )
 
@@ -71,7 +71,7 @@ def largest_bars(values: pd.Series, label: str, positive: str, negative: str) ->
     figure.set_size_inches(HALF_WIDTH[0], max(2.2, 0.9 + 0.27 * len(shown)))
     places = np.arange(len(shown))
     bars = axes.barh(places, shown, 0.68, color=np.where(shown > 0, positive, negative))
-    axes.bar_label(bars, [short_amount(float(f"{value:.3g}")) for value in shown], padding=3, fontsize=9)
+    axes.bar_label(bars, [rough_amount(value) for value in shown], padding=3, fontsize=9)
     axes.set_yticks(places, [short_label(name) for name in shown.index])
     axes.axvline(0, color=GREY, linewidth=0.8)
     axes.grid(axis="y", visible=False)

@@ -16,6 +16,7 @@ Tables = Mapping[str, pd.DataFrame]
 _WORST_ON_PAGE = 10
 _MOVES_ON_PAGE = 4
 _IN_DOUBT = (0.005, 0.995)  # the chances between which an event could go either way
+_NEAR = 5  # percent: today's observation is certain by its chance, though the day is not over
 _METHODS = {"surface": "Surface", "mc": "Monte Carlo", "formula": "Formula", "failed": "NOT PRICED"}
 # How a shock of each kind reads: its scale, its unit, and the heading of its ladders.
 _UNITS = {
@@ -44,7 +45,7 @@ def risk_views(tables: Tables, market: Market) -> dict[str, object]:
         "by_asset": by_asset if by_asset.empty else _with_total(by_asset),
         "largest_assets": _largest(by_asset),
         "watch": watch,
-        "in_doubt": watch if watch.empty else watch[watch["probability"].between(*_IN_DOUBT)],
+        "in_doubt": watch if watch.empty else watch[_is_in_doubt(watch)],
         "trades": trades.assign(
             type=trades["type"].str.replace("_", " "), method=trades["method"].map(_METHODS)
         ),
@@ -55,6 +56,10 @@ def risk_views(tables: Tables, market: Market) -> dict[str, object]:
 
 def signed(value: float, decimals: int) -> str:
     return ("+" if value > 0 else "") + amount(value, decimals)
+
+
+def _is_in_doubt(watch: pd.DataFrame) -> pd.Series:
+    return watch["probability"].between(*_IN_DOUBT) | (watch["distance"].abs() < _NEAR)
 
 
 def _with_total(table: pd.DataFrame) -> pd.DataFrame:

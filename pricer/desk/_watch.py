@@ -41,7 +41,7 @@ def watch_list(
     """The observations and the watched barriers of the next `days` calendar days, largest jump first.
 
     Returns a row for each, with:
-        trade, date, event: A watched barrier has the last of those days on which it is watched.
+        trade, date, event: A watched barrier has the end of those days, or of its watch.
         asset: The one that decides it at today's spots, or "basket".
         distance: The return that takes that asset to the level. NaN where the event has none.
         probability: Risk-neutral: of the coupon, the call, the breach, or of ending at or above the level.
