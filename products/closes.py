@@ -120,7 +120,9 @@ class Closes:
         start, initial = getattr(self._product, "start", None), self._product.initial_levels
         # A seasoned note's initial levels may be an average or a low, which no one close is near.
         may_be_derived = self.since and hasattr(self._product, "initial_dates")
-        if initial and isinstance(start, dt.date) and not may_be_derived:
+        # A few closes long after the start cannot say how far the asset may have come.
+        is_too_short = self.since and len(closes) < _CLOSES_FOR_SCALE // 3
+        if initial and isinstance(start, dt.date) and not (may_be_derived or is_too_short):
             warn_of_restated(closes, dict(zip(self._product.assets, initial, strict=True)), start)
 
     @cached_property

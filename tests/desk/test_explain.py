@@ -167,6 +167,12 @@ def test_closes_that_reach_back_fill_in_the_state():
     assert explained({"note": bare.seasoned(closes, TUESDAY)}, after, closes=closes).total == stated.total
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_stock_that_has_come_far_since_the_start_is_not_taken_for_restated():
+    note = phoenix("2026-06-03", initial_levels=[30, 55])
+    assert explained({"note": note}, BEFORE.replace(as_of=TUESDAY)).book["note"].seasoned_on == TUESDAY
+
+
 def test_a_dividend_makes_up_for_a_foreign_shares_drop():
     before = BEFORE.replace(dividends={"B": {TUESDAY: 2.0}})
     after = BEFORE.replace(as_of=TUESDAY, spots={"A": 100, "B": 48})
