@@ -183,3 +183,18 @@ def test_a_live_callable_note_compresses_and_takes_part_in_a_cached_run(tmp_path
         pricer.price_at(live, market, scenarios, elapsed=14 / 365).value - pricer.price(live, market).value
     )
     np.testing.assert_allclose(again.pnl, direct, atol=1.0)
+
+
+def test_a_payoff_of_ones_own_is_refused_where_one_observation_has_two_payment_dates():
+    class Doubled(Note):
+        def payoff(self, levels, lows=None):
+            return 2 * super().payoff(levels, lows)
+
+    note = Doubled(
+        assets=["A"],
+        initial_levels=[100],
+        coupons=[Coupon(dates=[1], amount=0.05, payment_dates=[2])],
+        redemption=Redemption(date=1, profile=[(0, 1)]),
+    )
+    with pytest.raises(InputError, match="pay that on different dates"):
+        pricer.price(note, MARKET)

@@ -11,9 +11,9 @@ from products import IssuerCall, KnockIn, Note, Product, Redemption, WorstOfBarr
 from products.barrier import barrier, was_breached
 from products.fields import unchecked
 from products.notes import WorstOfNote, as_note
-from products.notes.periods import coupon_periods, knock_in_window
+from products.notes.periods import coupon_periods, knock_in_window, schedules
 from products.records import is_built_in
-from products.terms import dates, refuse, years
+from products.terms import dates, payment_dates, refuse, years
 
 _SAME_TIME = 1e-9
 
@@ -64,6 +64,11 @@ def _check_own_payoff(note: Note) -> None:
     ):
         cause = "sees only the observations and the lowest levels, which is too little for these blocks"
         refuse(note, "payoff", f"is overridden, and so {cause}")
+    due = dict(zip(dates(note), payment_dates(note), strict=True))
+    for observed, paid in schedules(note):
+        if any(due.get(date, payment) != payment for date, payment in zip(observed, paid, strict=True)):
+            cause = "gives one amount for each observation, but its blocks pay that on different dates"
+            refuse(note, "payoff", f"is overridden, and so {cause}")
 
 
 def is_watched(note: Note) -> bool:
