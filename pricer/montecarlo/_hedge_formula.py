@@ -50,7 +50,7 @@ class HedgeFormula:
         self.has_smile = isinstance(market.vols[self.asset], Smile)
         rest = remaining(hedge, market.as_of).product
         self.is_over = rest is None
-        years = terms.years(rest.maturity) if isinstance(rest, Struck) else 0.0
+        self._life = years = terms.years(rest.maturity) if isinstance(rest, Struck) else 0.0
         self.is_fixed = isinstance(rest, Struck) and years <= SAME_TIME and elapsed != 0
         self.expiry = years - elapsed if min(years, years - elapsed) > SAME_TIME else 0.0
         self.quanto = float(quanto_coefficients(self.market, self.currency)[0]) if self.expiry else 0.0
@@ -67,17 +67,23 @@ class HedgeFormula:
 
     def _of_one(self, moves: Moves, premiums: Premiums) -> Floats:
         if isinstance(self.hedge, Stock):
-            ahead = forwards_of(self.market, self.asset).dividends
-            return moves.spot + sum(cash for time, cash in ahead if time <= self.elapsed + SAME_TIME)
+            return moves.spot + self._gone_ex(self.elapsed)
         end = np.array([self.expiry])
         forward, discounted = self._forward(end, moves)[:, 0], self._discount(end, moves)[:, 0]
         if not isinstance(self.hedge, Vanilla):
             return (forward - self.strike) * (1.0 if isinstance(self.hedge, Future) else discounted)
         sign = exercise_sign(self.hedge)
         european = discounted * black(sign, forward, self.strike, self.deviation(moves))
-        if not self.is_american:
+        if not self.hedge.american:
             return european
-        return np.maximum(european + premiums(self._factors(moves)), sign * (moves.spot - self.strike))
+        held = european + premiums(self._factors(moves)) if self.is_american else european
+        # A call can be exercised before an ex-date inside `elapsed`, for a share that keeps the dividend.
+        kept = self._gone_ex(min(self.elapsed, self._life)) if sign > 0 else 0.0
+        return np.maximum(held, sign * (moves.spot + kept - self.strike))
+
+    def _gone_ex(self, until: float) -> float:
+        ahead = forwards_of(self.market, self.asset).dividends
+        return sum(cash for time, cash in ahead if time <= until + SAME_TIME)
 
     @property
     def homes(self) -> tuple[str | None, str | None]:

@@ -268,3 +268,10 @@ def test_bad_hedges_are_refused():
         pricer.price_at(put, abroad(dividends={0.5: 5}), [4])
     with pytest.raises(InputError, match="one currency"):
         pricer.price_book({code: replace(put, currency=code) for code in ("USD", "EUR")}, FLAT)
+
+
+@pytest.mark.parametrize(("maturity", "value"), [(0.25, 40), (4 / 365, 40), (2 / 365, 35)])
+def test_an_aged_american_call_has_been_exercised_for_the_dividend(maturity, value):
+    market = Market({"A": 100}, {"A": 0.2}, dividends={"A": {3 / 365: 5}})
+    call = Call(assets=["A"], strike=60, maturity=maturity, american=True)
+    assert pricer.price_at(call, market, [[95]], elapsed=5 / 365).value[0] == pytest.approx(value)
