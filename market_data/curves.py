@@ -140,6 +140,17 @@ def vol_knots(market: Market) -> Floats:
     return np.unique(np.concatenate([np.zeros(0), *(vol_expiries(market, asset) for asset in bending)]))
 
 
+def all_knots(market: Market) -> Floats:
+    """The times at which some forward vol, rate or yield may change."""
+    curves = [
+        market.rate,
+        *market.dividend_yields.values(),
+        *(other.rate for other in market.foreign.values()),
+    ]
+    tenors = [list(curve) for curve in curves if isinstance(curve, Mapping) and _bends(curve)]
+    return np.unique(np.concatenate([vol_knots(market), *tenors]))
+
+
 def shift_expiry(market: Market, asset: str, row: int, shift: float) -> Market:
     """With the quotes at one of `vol_expiries` shifted; with a flat vol, that vol."""
     quote, shifts = market.vols[asset], shift * (np.arange(len(vol_expiries(market, asset))) == row)

@@ -121,10 +121,10 @@ class Timeline:
         closes = self.closes._replace(times=moved(self.closes.times))
         return replace(self, times=moved(self.times), closes=closes)
 
-    def either_side(self, count: int) -> tuple["Timeline", "Timeline"]:
-        """With the first `count` closes, each a step of its own, put in twice, and left out.
+    def either_side(self, count: int) -> tuple["Timeline", ...]:
+        """With the first `count` closes, each a step of its own, put in twice, once, and left out.
 
-        Both have the same steps, so that the same draws serve. Those left out take next to no time.
+        All have the same steps, so that the same draws serve. Those left out take next to no time.
         """
         span, traded = self.times[count], self.closes.traded
         times = np.append(self.times[:count], span + self.times)
@@ -142,12 +142,15 @@ class Timeline:
             window_nodes=self.window_nodes + count * (self.window_nodes > 0),
         )
 
-        def cut(times: Floats) -> Floats:
-            return np.maximum(times - 2 * span, 1e-9 * times)
+        def later(spans: int) -> Timeline:
+            def cut(times: Floats) -> Floats:
+                return np.maximum(times - spans * span, 1e-9 * times)
 
-        is_left = np.arange(len(older.close_steps))[:, None] >= 2 * count
-        closes = CloseTimes(cut(older.closes.times), older.closes.traded & is_left)
-        return older, replace(older, times=cut(older.times), closes=closes)
+            is_left = np.arange(len(older.close_steps))[:, None] >= spans * count
+            closes = CloseTimes(cut(older.closes.times), older.closes.traded & is_left)
+            return replace(older, times=cut(older.times), closes=closes)
+
+        return older, later(1), later(2)
 
     @property
     def steps(self) -> int:

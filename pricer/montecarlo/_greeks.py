@@ -103,7 +103,7 @@ def _simulated(product: Product, market: Market, paths: int, seed: int, engine: 
         )
     report_progress("Greeks", 4, 5)
     years, older, younger = either_side(function, bumps.days * _ONE_DAY, bumps.of_deviation / 2)
-    theta = (value_of(younger) - value_of(older)) / (2 * years)
+    theta = (value_of(younger) - value_of(older)) / years
     report_progress("Greeks", 5, 5)
 
     rates = {axis: fx for axis, fx in neutral.items() if axis_kind(axis, product.assets) == "fx"}

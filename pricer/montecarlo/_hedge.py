@@ -110,7 +110,10 @@ def hedge_greeks(hedge: Hedge, market: Market) -> Greeks:
     down, value, up = values([np.array([side * step, 0, 0, 0]) for side in (-1, 0, 1)]).tolist()
     first = min([formula.expiry or 1.0, *(time for time, _ in formula.forwards.dividends[:1])])
     years = width * min(first, 30 * _ONE_DAY)
-    older, younger = (values([0 * today], HedgeFormula(hedge, market, age))[0] for age in (-years, years))
+    # Ahead only: the value has a kink in time where the expiry is on a curve's tenor.
+    once, twice = (
+        values([0 * today], HedgeFormula(hedge, market, age))[0] - value for age in (years, 2 * years)
+    )
     rhos = {code: slope([0, 0, home == code, paid_in == code], width / 30) for code in (None, home, paid_in)}
     assets = pd.Index(hedge.assets)
 
@@ -120,7 +123,7 @@ def hedge_greeks(hedge: Hedge, market: Market) -> Greeks:
             delta=pd.Series(scale * (up - down) / (2 * step) + 0.0, assets, name="delta"),
             gamma=pd.DataFrame(scale * gamma + 0.0, assets, assets),
             vega=pd.Series(scale * vega + 0.0, assets, name="vega"),
-            theta=scale * float(younger - older) / (2 * years) + 0.0,
+            theta=scale * float(4 * once - twice) / (2 * years) + 0.0,
             rho=scale * rhos[None] + 0.0,
             correlation=0.0,
             fx=pd.Series(
