@@ -43,7 +43,7 @@ def smile_doubts(market: Market, years: float, spots: Floats, shifts: Floats) ->
 
     A fit has no arbitrage, but a large move of the spot or the vols can give it one, which no paths follow.
     """
-    doubts = []
+    doubts: list[str] = []
     for column, (asset, quote) in enumerate(market.vols.items()):
         if years and isinstance(quote, FittedSmile):
             today = market.spots[asset]
