@@ -27,20 +27,20 @@ class Check(NamedTuple):
 def check(valuer: Valuer, points: Floats, pnl: Floats | None) -> Check:
     """Revalue at `points`, the most telling first. A miss counts once a finer reference has confirmed it."""
     position, tolerance = valuer.position, valuer.tolerance
-    if valuer.is_noisy and valuer.engine.setup > _MOST_SETUP_SECONDS:
+    if valuer.is_noisy and valuer.traits.setup > _MOST_SETUP_SECONDS:
         # The run's own scrambles are independent paths too, and have told all that new ones would.
         return Check(valuer.mc_error, math.nan, False, points[:0])
     # A reference must be quieter than the tolerance asks.
     simulation = valuer.simulation._replace(
         paths=min(MOST_PATHS, 2 * valuer.simulation.paths), stream=Stream.CHECK
     )
-    most = max(_FEWEST_POINTS, int(_CHECK_SECONDS / max(2 * valuer.engine.cost, 1e-9)))
+    most = max(_FEWEST_POINTS, int(_CHECK_SECONDS / max(2 * valuer.traits.cost, 1e-9)))
     points = points[:most] if valuer.surface is None else points
     pnl = valuer.pnl(points).pnl if pnl is None else pnl
     rows = np.arange(len(points))
     if len(points) > most:
         rows = _likeliest_misses(valuer, points, pnl, simulation)[:most]
-    if valuer.engine.bias and not valuer.engine.is_smoothed:
+    if valuer.traits.bias and not valuer.traits.is_smoothed:
         direct = position.aged(simulation._replace(direct=True))
         if direct.setup_cost + len(rows) * direct.cost < _DIRECT_SECONDS:
             simulation = simulation._replace(direct=True)

@@ -9,7 +9,7 @@ import pandas as pd
 from market_data.types import Floats
 from pricer.compression import DEFAULT_BUDGET, ToleranceError, compress
 from pricer.risk._position import FEWEST_PATHS, MOST_PATHS, STANDARD_ERRORS, Position, Simulation
-from pricer.risk._valuer import Engine, Valuer, engine_of, outside
+from pricer.risk._valuer import Traits, Valuer, outside, traits_of
 from pricer.surface import Surface, parts_of, with_parts
 from products.hedges import is_hedge
 from products.life import remaining
@@ -59,7 +59,7 @@ def first_valuer(order: Order, stored: Surface | None = None) -> Valuer:
     simulated = by_monte_carlo(
         order, "as asked" if order.method == "mc" else "cheaper than building a surface"
     )
-    if simulated.engine.is_exact:
+    if simulated.traits.is_exact:
         return replace(simulated, reason=_why_exact(order.position))
     if order.method == "mc" or math.isnan(order.tolerance):
         return simulated
@@ -67,7 +67,7 @@ def first_valuer(order: Order, stored: Surface | None = None) -> Valuer:
         return replace(simulated, reason="exact: nothing random is left")
     if (
         order.method == "auto"
-        and surface_seconds(simulated, order.count) >= order.count * simulated.engine.cost
+        and surface_seconds(simulated, order.count) >= order.count * simulated.traits.cost
     ):
         return simulated
     return _by_new_surface(
@@ -82,7 +82,7 @@ def better_valuer(order: Order, missed: Valuer, misses: int) -> Valuer:
         return replace(valuer, reason=f"the cached surface missed its check; {valuer.reason}")
     if missed.surface is None:
         paths = min(MOST_PATHS, 4 * missed.simulation.paths)
-        if misses > 1 and missed.engine.bias and not missed.simulation.direct:
+        if misses > 1 and missed.traits.bias and not missed.simulation.direct:
             return by_monte_carlo(
                 replace(order, simulation=missed.simulation._replace(direct=True)), missed.reason
             )
@@ -97,20 +97,20 @@ def better_valuer(order: Order, missed: Valuer, misses: int) -> Valuer:
 
 def by_monte_carlo(order: Order, reason: str) -> Valuer:
     position, simulation, tolerance = order.position, order.simulation, order.tolerance
-    engine = engine_of(position, simulation)
+    traits = traits_of(position, simulation)
     kept = tolerance if order.is_strict else math.nan
-    if engine.is_exact or math.isnan(tolerance):
-        error = 0.0 if engine.is_exact else math.nan
-        return Valuer(position, reason, kept, simulation, engine, position.value(simulation), error)
-    if order.is_strict and engine.bias > _MOST_BIAS * tolerance:
+    if traits.is_exact or math.isnan(tolerance):
+        error = 0.0 if traits.is_exact else math.nan
+        return Valuer(position, reason, kept, simulation, traits, position.value(simulation), error)
+    if order.is_strict and traits.bias > _MOST_BIAS * tolerance:
         simulation = simulation._replace(direct=True)
-        engine = engine_of(position, simulation)
-    bias = engine.bias if order.is_strict else 0.0
-    fewest = max(simulation.paths, position.fewest_paths(tolerance, engine.is_smoothed))
+        traits = traits_of(position, simulation)
+    bias = traits.bias if order.is_strict else 0.0
+    fewest = max(simulation.paths, position.fewest_paths(tolerance, traits.is_smoothed))
     sampled, enough = position.sample_within(order.probe, tolerance - bias, simulation._replace(paths=fewest))
-    engine = engine.on_more_paths(enough.paths / simulation.paths)
+    traits = traits.on_more_paths(enough.paths / simulation.paths)
     return Valuer(
-        position, reason, kept, enough, engine, sampled.value, STANDARD_ERRORS * sampled.stderr + bias
+        position, reason, kept, enough, traits, sampled.value, STANDARD_ERRORS * sampled.stderr + bias
     )
 
 
@@ -118,9 +118,9 @@ def finer_valuer(order: Order, old: Valuer, times: int) -> Valuer | None:
     """With about `times` less variance in its error; None if that cannot be had at a fair cost."""
     simulation = old.simulation._replace(paths=times * old.simulation.paths)
     if old.surface is None:
-        engine, values = old.engine.on_more_paths(times), old.position.value(simulation)
+        traits, values = old.traits.on_more_paths(times), old.position.value(simulation)
         return replace(
-            old, simulation=simulation, engine=engine, values=values, mc_error=old.mc_error / math.sqrt(times)
+            old, simulation=simulation, traits=traits, values=values, mc_error=old.mc_error / math.sqrt(times)
         )
     assert old.surface.validation is not None
     reached = abs(old.units) * old.surface.validation.max_error
@@ -142,7 +142,7 @@ def scaled_valuer(twin: Valuer, position: Position, tolerance: float) -> Valuer:
         twin,
         position=position,
         tolerance=abs(ratio) * twin.tolerance if math.isnan(tolerance) else tolerance,
-        engine=twin.engine._replace(bias=abs(ratio) * twin.engine.bias),
+        traits=twin.traits._replace(bias=abs(ratio) * twin.traits.bias),
         values=None if twin.values is None else ratio * twin.values,
         mc_error=abs(ratio) * twin.mc_error,
         carry=ratio * twin.carry,
@@ -174,7 +174,7 @@ def surface_seconds(valuer: Valuer, count: int) -> float:
     """To build a surface as good as the valuer's paths, and read `count` prices from it."""
     axes = len(valuer.position.axes)
     return _BUILD_SECONDS + axes * (
-        _BUILD_PRICES_PER_AXIS * valuer.engine.cost + count * _SURFACE_SECONDS_PER_AXIS
+        _BUILD_PRICES_PER_AXIS * valuer.traits.cost + count * _SURFACE_SECONDS_PER_AXIS
     )
 
 
@@ -182,7 +182,7 @@ def seconds_of(valuer: Valuer, count: int) -> float:
     """Rough seconds for making the valuer anew and taking `count` prices."""
     if valuer.surface is not None:
         return surface_seconds(valuer, count)
-    return 2 * valuer.engine.setup + count * valuer.engine.cost
+    return 2 * valuer.traits.setup + count * valuer.traits.cost
 
 
 def _why_exact(position: Position) -> str:
@@ -205,7 +205,7 @@ def _by_new_surface(order: Order, simulated: Valuer, reason: str, share: float =
             bounds=_box(position),
             elapsed=position.elapsed,
             atol=atol,
-            budget=_budget(order, simulated.engine),
+            budget=_budget(order, simulated.traits),
             seed=position.own_seed,
         )
     except ToleranceError as miss:
@@ -218,10 +218,10 @@ def _by_new_surface(order: Order, simulated: Valuer, reason: str, share: float =
     return _by_surface(order, with_parts(surface, metadata=metadata), reason, cached=False)
 
 
-def _budget(order: Order, engine: Engine) -> float:
+def _budget(order: Order, traits: Traits) -> float:
     """Left to choose, a run spends little more on a hard surface than Monte Carlo would have cost."""
     return (
-        DEFAULT_BUDGET if order.method == "surface" else min(DEFAULT_BUDGET, 1.0 + order.count * engine.cost)
+        DEFAULT_BUDGET if order.method == "surface" else min(DEFAULT_BUDGET, 1.0 + order.count * traits.cost)
     )
 
 
@@ -239,9 +239,9 @@ def _by_surface(order: Order, surface: Surface, reason: str, cached: bool) -> Va
         )
         values, carry = sampled.value, float(sampled.pnl[:, 0].mean())
         error = math.nan if covers_all else STANDARD_ERRORS * sampled.stderr
-    engine = engine_of(position, simulation)
+    traits = traits_of(position, simulation)
     return Valuer(
-        position, reason, tolerance, simulation, engine, values, error, surface, carry, covers_all, cached
+        position, reason, tolerance, simulation, traits, values, error, surface, carry, covers_all, cached
     )
 
 

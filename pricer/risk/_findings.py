@@ -60,7 +60,7 @@ def _row(job: Job, name: Hashable) -> dict[str, object]:
         "check_stderr": checked.noise,
         "within_tolerance": not (checked.missed or valuer.mc_error > valuer.tolerance),
         "note": valuer.reason + ("; each scenario is simulated apart" if valuer.simulation.direct else ""),
-        "model": valuer.engine.model,
+        "model": valuer.traits.model,
     }
 
 
@@ -68,13 +68,13 @@ def run_doubts(job: Job, trades: pd.DataFrame) -> Iterator[str]:
     valuers, settings = job.ledger.valuers, job.settings
     yield from job.scenarios.doubts()
     yield from (
-        f"Trade {name}, {doubt}." for name, valuer in valuers.items() for doubt in valuer.engine.doubts
+        f"Trade {name}, {doubt}." for name, valuer in valuers.items() for doubt in valuer.traits.doubts
     )
     for name, row in trades[~trades["within_tolerance"] & (trades["method"] != "failed")].iterrows():
         paths, error = valuers[name].simulation.paths, np.fmax(row["error"], valuers[name].mc_error)
         yield (
             f"Trade {name} misses its tolerance of {row['tolerance']:.3g}: "
-            + ("its" if valuers[name].engine.is_exact else f"with {paths:,} paths its Monte Carlo")
+            + ("its" if valuers[name].traits.is_exact else f"with {paths:,} paths its Monte Carlo")
             + f" error may reach {error:.3g}."
         )
     missed = [assessment for assessment in job.assessments if assessment.error > job.allowed(assessment)]

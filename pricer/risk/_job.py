@@ -46,7 +46,7 @@ _MOST_ROUNDS = 8
 _MANY_TRADES = 256
 _RUNS_FROM_A_CACHE = 5  # how many runs a surface that is kept is expected to serve
 # What refining may cost, in modelled seconds: once, for each trade, and for each that the first pass took.
-_BUDGET, _BUDGET_IF_ASKED, _BUDGET_PER_PASS = (60.0, 0.2), (120.0, 2.0), 3.0
+_BUDGET, _BUDGET_IF_ASKED, _BUDGET_PER_PASS = (15.0, 0.2), (60.0, 2.0), 3.0
 
 
 class Job:
@@ -110,7 +110,7 @@ class Job:
         final: set[Hashable] = set()
         # Refining a part of a family would only undo the cancelling of its errors.
         older = (valuer for name, valuer in self.ledger.valuers.items() if name not in self._batch)
-        settled = {valuer.position.family for valuer in older if not valuer.engine.is_exact}
+        settled = {valuer.position.family for valuer in older if not valuer.traits.is_exact}
         while True:
             if not self.ledger.valuers:
                 reasons = (f"{name}: {failure.reason}" for name, failure in self.failures.items())
@@ -120,7 +120,7 @@ class Job:
             own = {name: v for name, v in self._latest.items() if v.position.family not in settled}
             self.assessments = assess(self.ledger, HEADLINES, with_surfaces(own), self._client)
             allowed = [self.allowed(assessment) for assessment in self.assessments]
-            movable = [name for name, v in own.items() if name not in final and not v.engine.is_exact]
+            movable = [name for name, v in own.items() if name not in final and not v.traits.is_exact]
             if (
                 rounds
                 and movable

@@ -152,7 +152,7 @@ class Ledger:
                 yield (chunk, len(group)), partial(_surface_tile, group, columns)
         for name, valuer in valuers.items():
             remaining = self.simulated_rows(valuer)
-            affordable = int(_TILE_SECONDS / max(valuer.engine.cost, 1e-9))
+            affordable = int(_TILE_SECONDS / max(valuer.traits.cost, 1e-9))
             step = min(CHUNK_ROWS, max(_FEWEST_MONTE_CARLO_ROWS, affordable))
             for start in range(0, len(remaining), step):
                 some = slice(start, start + step)

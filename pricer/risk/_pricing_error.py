@@ -164,10 +164,10 @@ def _allowances(valuers: Iterable[Valuer]) -> tuple[float, float]:
     for valuer in valuers:
         position = valuer.position
         if position.elapsed or np.ptp(position.box, axis=0).any():
-            unseen = position.rare_payout(valuer.engine.is_smoothed) / valuer.simulation.paths
-            unseen *= not valuer.engine.is_exact
+            unseen = position.rare_payout(valuer.traits.is_smoothed) / valuer.simulation.paths
+            unseen *= not valuer.traits.is_exact
             side = math.copysign(1.0, position.product.notional)
-            netted[position.terms, valuer.simulation.paths] += side * np.array([valuer.engine.bias, unseen])
+            netted[position.terms, valuer.simulation.paths] += side * np.array([valuer.traits.bias, unseen])
     biases, unseen_events = np.reshape(list(netted.values()), (-1, 2)).T
     return float(max(abs(biases.sum()), np.linalg.norm(biases))), float(np.linalg.norm(unseen_events))
 

@@ -33,7 +33,7 @@ _FIRST_PATHS = 2**13  # of all the families together, in the first look
 _SAMPLE_NOISE = 4.0  # times that allowed in the tail: ranks and a distribution need fewer paths than ES
 _NOISE_MARGIN = 1.2  # so little too much noise is not worth a second look
 # In modelled seconds. Up to the first, no paths are saved.
-_FREE_SECONDS, _BUDGET_SECONDS, _BUDGET_RUNS = 0.5, 10.0, 2.0
+_FREE_SECONDS, _BUDGET_SECONDS, _BUDGET_RUNS = 0.5, 6.0, 1.0
 _FORMULA_SECONDS = 0.05  # beyond it, a formula is solved anew only in the tail
 _SMOOTHING_GAIN = 16  # about how many plain paths one smoothed path is worth
 
@@ -59,7 +59,7 @@ class _Revalued(NamedTuple):
 
 
 @dataclass
-class _Family:
+class _Tally:
     """Its trades share their paths here too. The arrays are by row."""
 
     names: list[Hashable]
@@ -116,8 +116,8 @@ class _Looks:
         self.by_trade: dict[Hashable, tuple[Floats, float]] = {}
         members = defaultdict(list)
         for name, valuer in ledger.valuers.items():
-            members[None if valuer.engine.is_exact else valuer.position.family].append(name)
-        self.families = [_Family(names, *np.zeros((2, len(self.rows)))) for names in members.values()]
+            members[None if valuer.traits.is_exact else valuer.position.family].append(name)
+        self.families = [_Tally(names, *np.zeros((2, len(self.rows)))) for names in members.values()]
         self.first = _whole(_FIRST_PATHS / len(members), FEWEST_PATHS)
         self._look([(family, self.first) for family in self.families], slice(0, None))
 
@@ -137,7 +137,7 @@ class _Looks:
                 paths = self._paths(families, part, most, budget / 2)
                 self._look([pair for pair in zip(families, paths, strict=True) if pair[1] > self.first], part)
 
-    def _paths(self, families: list[_Family], part: slice, noise: float, budget: float) -> list[int]:
+    def _paths(self, families: list[_Tally], part: slice, noise: float, budget: float) -> list[int]:
         members = [[self.ledger.valuers[name] for name in family.names] for family in families]
         costs = np.array([family.setup + len(self.rows[part]) * family.cost + 1e-12 for family in families])
         # A size says more of a trade's noise than two scrambles do. These only set the scale.
@@ -152,7 +152,7 @@ class _Looks:
         free = plenty * min(1.0, _FREE_SECONDS / 2 / (plenty @ costs))
         return [_whole(paths, MOST_PATHS) for paths in np.maximum(needed, free)]
 
-    def _look(self, wanted: list[tuple[_Family, int]], part: slice) -> None:
+    def _look(self, wanted: list[tuple[_Tally, int]], part: slice) -> None:
         valuers, scenarios, rows = self.ledger.valuers, self.ledger.scenarios, self.rows[part]
         fine, count = len(self.fine), sum(len(family.names) for family, _ in wanted)
         tasks = (
@@ -185,7 +185,7 @@ class _Looks:
                     self.by_trade[name] = own.mean(axis=0), float(standard_error(own).max())
                 report_progress("Evidence", done := done + 1, count)
             family.reference[part] = pnl.mean(axis=0)
-            if not valuers[family.names[0]].engine.is_exact:
+            if not valuers[family.names[0]].traits.is_exact:
                 family.variance[part] = standard_error(pnl) ** 2
                 if part.start == 0:
                     family.tail_variance = (
@@ -196,7 +196,7 @@ class _Looks:
 def _revalue(valuer: Valuer, points: Floats, paths: int, fine: int) -> _Revalued:
     position, simulation = valuer.position, Simulation(paths, Stream.EVIDENCE, direct=True, smooth=False)
     aged = position.aged(simulation)
-    if valuer.engine.is_exact and len(points) * aged.cost > _FORMULA_SECONDS and len(points) > fine:
+    if valuer.traits.is_exact and len(points) * aged.cost > _FORMULA_SECONDS and len(points) > fine:
         parts = (points[:fine], simulation), (points[fine:], simulation._replace(direct=False))
         return _Revalued(np.hstack([position.sample(*part).pnl for part in parts]), 0.0, 0.0)
     return _Revalued(position.sample(points, simulation, aged=aged).pnl, 2 * aged.setup_cost, aged.cost)
@@ -204,7 +204,7 @@ def _revalue(valuer: Valuer, points: Floats, paths: int, fine: int) -> _Revalued
 
 def _plenty(valuer: Valuer) -> int:
     """Paths that are quieter than the run's own."""
-    return 2 * valuer.simulation.paths * (_SMOOTHING_GAIN if valuer.engine.is_smoothed else 1)
+    return 2 * valuer.simulation.paths * (_SMOOTHING_GAIN if valuer.traits.is_smoothed else 1)
 
 
 def _whole(paths: float, most: int) -> int:

@@ -73,8 +73,8 @@ def plan(
         )
         families[family] = _Family(float((variances[family] * weights).max()), paths, seconds)
     load = {family: variance * weights for family, variance in variances.items()}
-    # Sobol's variance may fall as fast as the square of the paths, which is the most that can be hoped.
-    if _allocate(families, load, budget, rate=4.0, most=20)[2] > _HOPELESS**2:
+    # Sobol's variance may fall faster than 1 / paths, and this is about the most that can be hoped.
+    if _allocate(families, load, budget, rate=3.0, most=20)[2] > _HOPELESS**2:
         return Plan(*_allocate(families, load, _HOPELESS_SHARE * budget, 2.0, _MOST_DOUBLINGS)[:2], True)
     return Plan(*_allocate(families, load, budget, 2.0, _MOST_DOUBLINGS)[:2], False)
 

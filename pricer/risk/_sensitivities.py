@@ -32,6 +32,7 @@ SHOCKS: dict[AxisKind, tuple[float, ...]] = {
 _GREEKS = ("delta", "gamma", "vega")
 # For a family alone. The more there are, the more their noise averages out.
 _PATHS, _FEWEST_PATHS, _FAMILIES_A_HALVING = 2**14, 2**12, 8
+_MOST_PATHS = 2**16  # a shock is large, and needs none of the paths that a close hedge does
 
 Rung = tuple[str, float]
 
@@ -114,7 +115,8 @@ def _climbed(
     position = replace(valuer.position, axes=axes, today=points[:1], box=box, elapsed=0.0)
     try:
         sampled = position.sample(
-            points[1:], valuer.simulation._replace(paths=max(paths, valuer.simulation.paths))
+            points[1:],
+            valuer.simulation._replace(paths=int(np.clip(valuer.simulation.paths, paths, _MOST_PATHS))),
         )
     except InputError as error:  # such as a vol below zero, or a spot below its dividends
         if len(moves) == 1:
@@ -124,7 +126,7 @@ def _climbed(
 
 
 def _paths(valuers: Valuers) -> int:
-    families = {valuer.position.family for valuer in valuers.values() if not valuer.engine.is_exact}
+    families = {valuer.position.family for valuer in valuers.values() if not valuer.traits.is_exact}
     return max(_FEWEST_PATHS, _PATHS >> (len(families) // _FAMILIES_A_HALVING))
 
 

@@ -12,6 +12,7 @@ from pricer.risk._position import Position, Simulation
 from pricer.surface import Surface, bulk_values
 
 _MANY_PATHS = 2**16  # at which costs are in proportion to the paths
+_SMOOTHED_COST = 3.0  # times the model's, as measured on live notes at scattered points
 
 
 class TradePnl(NamedTuple):
@@ -19,7 +20,7 @@ class TradePnl(NamedTuple):
     noise: Floats | None = None  # [scramble, scenario]: how far each scramble's own estimate lies from it
 
 
-class Engine(NamedTuple):
+class Traits(NamedTuple):
     """What a trade's `Valuation` says of itself."""
 
     model: str
@@ -30,7 +31,7 @@ class Engine(NamedTuple):
     bias: float
     doubts: tuple[str, ...]
 
-    def on_more_paths(self, times: float) -> "Engine":
+    def on_more_paths(self, times: float) -> "Traits":
         return self._replace(cost=times * self.cost, setup=times * self.setup)
 
 
@@ -46,7 +47,7 @@ class Valuer:
     reason: str  # why this method
     tolerance: float  # in currency; NaN if only the book's accuracy counts
     simulation: Simulation  # for the scenarios that Monte Carlo takes
-    engine: Engine
+    traits: Traits
     values: Floats | None  # [scramble], today; None if no price has been simulated
     mc_error: float  # NaN if it is not known, or Monte Carlo takes no scenario
     surface: Surface | None = None
@@ -65,7 +66,7 @@ class Valuer:
     @property
     def is_noisy(self) -> bool:
         """Whether its error shows in the scrambles of the run's own paths."""
-        return self.surface is None and not self.engine.is_exact
+        return self.surface is None and not self.traits.is_exact
 
     @property
     def needs_check(self) -> bool:
@@ -102,17 +103,18 @@ class Valuer:
         return TradePnl(pnl, (replicates - pnl).astype(np.float32) if self.is_noisy else None)
 
 
-def engine_of(position: Position, simulation: Simulation) -> Engine:
+def traits_of(position: Position, simulation: Simulation) -> Traits:
     with held_warnings() as heard:
         many = simulation._replace(paths=_MANY_PATHS)
         aged = position.aged(many)
         # A trade that ends inside `elapsed` is exact in the scenarios, but not today.
         now = position.now(many) if aged.is_deterministic and position.elapsed else aged
         is_exact = now.is_deterministic or position.product.notional == 0
-        costs = aged.cost, max(aged.setup_cost, now.setup_cost), aged.bias
+        cost = aged.cost * (_SMOOTHED_COST if aged.is_smoothed else 1.0)
+        costs = cost, max(aged.setup_cost, now.setup_cost), aged.bias
         doubts = tuple(dict.fromkeys([*aged.doubts, *heard]))
-    engine = Engine(aged.model, is_exact, aged.is_smoothed, *costs, doubts)
-    return engine if is_exact else engine.on_more_paths(simulation.paths / _MANY_PATHS)
+    traits = Traits(aged.model, is_exact, aged.is_smoothed, *costs, doubts)
+    return traits if is_exact else traits.on_more_paths(simulation.paths / _MANY_PATHS)
 
 
 def outside(surface: Surface, points: Floats) -> np.ndarray:

@@ -32,7 +32,7 @@ class Failure(NamedTuple):
 def attempt(function: Callable[..., Result], *arguments: object) -> Result | Failure:
     """The result, or why there is none: one trade's failure is not the run's.
 
-    A run values a trade many times, and hears its warnings once: when it makes the trade's `Engine`.
+    A run values a trade many times, and hears its warnings once: when it makes the trade's `Traits`.
     """
     try:
         with held_warnings():
