@@ -27,6 +27,7 @@ _SKETCH_ERROR, _SKETCH_ROUNDING = 1.2, 0.25
 _FEWEST_VALUES, _FEWEST_SETS, _MOST_SETS = 1024, 16, 128
 _VALUES_A_PARAMETER = (8, 48)
 _GROWTH = 1.7  # of a part's values, each time it misses
+_LEAST_SECONDS = 0.5  # for a regression, however little of the budget is left
 _WORST = 16
 
 
@@ -67,7 +68,12 @@ class AveragingSearch:
                 function = self.screen.piece(part.piece)
                 fitted = part.fitter.fit(function, _SKETCH_ERROR * aim, noise=self._noise / 2)
                 part.sketch = part.fitter.rounded(fitted, _SKETCH_ROUNDING * aim * 0.8**part.misses)
-        self._deal({part: self._new_samples(part) for part in due})
+        counts = {part: self._count(part) for part in due}
+        cost = sum(self._cost(part, count) for part, count in counts.items())
+        share = min(1.0, max(self.job.budget - self.job.spent, _LEAST_SECONDS) / cost)
+        self._deal(
+            {part: self._new_samples(part, math.ceil(share * count)) for part, count in counts.items()}
+        )
         for part in due:
             assert part.sketch is not None
             part.patch = refit(part.sketch, part.samples, part.values)
@@ -80,7 +86,9 @@ class AveragingSearch:
     @property
     def noise(self) -> float:
         """The standard error that the regression leaves, by the counts of its values and parameters."""
-        left = max(part.patch.dof / len(part.values) for part in self._parts if part.patch)
+        left = max(
+            part.patch.dof / max(len(part.values), part.patch.dof) for part in self._parts if part.patch
+        )
         return self._noise * math.sqrt(left + 1 / self._sets)
 
     def raise_settings(self, surface: Surface, trial: Trial) -> str:
@@ -97,7 +105,7 @@ class AveragingSearch:
             function, points = self.screen.piece(part.piece), trial.points[rows]
             part.fitter.improve(function, points, function(points), trial.errors[rows], 0.4 * self._aim)
             cause = cause or part.fitter.cause
-            dealing = _GROWTH * len(part.values) * self.screen.cost * self._each / self.screen.paths
+            dealing = _GROWTH * self._cost(part, len(part.values))
             is_hopeless = self._aim > 2 * job.tolerance or (part.fitter.exhausted and not is_noise)
             if not is_hopeless and job.affords(dealing + checking):
                 part.misses, part.patch = part.misses + 1, None
@@ -106,13 +114,22 @@ class AveragingSearch:
             self.paths *= 2
         return cause
 
-    def _new_samples(self, part: _Part) -> Samples:
-        """Points of the part's own, enough for its sketch."""
+    def _count(self, part: _Part) -> int:
+        """How many more values the part's sketch needs."""
         assert part.sketch is not None
         wanted = max(self._richness * _GROWTH**part.misses * part.sketch.dof, _FEWEST_VALUES)
-        count = max(int(wanted) - len(part.values), len(part.values) // 2)
+        return max(int(wanted) - len(part.values), len(part.values) // 2)
+
+    def _cost(self, part: _Part, count: int) -> float:
+        """Of so many more values, and of the regression on them all."""
+        assert part.sketch is not None
+        dealing = count * self.screen.cost * self._each / self.screen.paths
+        return dealing + refit_cost(part.sketch, count + len(part.values))
+
+    def _new_samples(self, part: _Part, count: int) -> Samples:
+        """Points of the part's own."""
         rng, place = self.job.rng, self._parts.index(part)
-        drawn = part.region.samples(count * (3 if place else 1), rng, part.fitter.hard)
+        drawn = part.region.samples(max(count * (3 if place else 1), _FEWEST_VALUES), rng, part.fitter.hard)
         rows = rng.permutation(np.flatnonzero(owners(self._split, drawn.points) == place))[:count]
         return Samples(drawn.points[rows], drawn.weights[rows])
 

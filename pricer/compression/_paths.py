@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pricer.compression._job import FIT, PILOT, BuildJob
+from pricer.compression._region import Region
 from pricer.compression._validate import REFERENCE_SETS
 from pricer.montecarlo import Valuation
 from products.terms import dates
@@ -67,12 +68,13 @@ def quieter_function(job: BuildJob, function: Valuation, excess: float, fit_cost
 
 def _pilot(job: BuildJob) -> PathPlan:
     """Measure the noise of a few paths, and scale it down to the tolerance, as far as the budget goes."""
-    points = job.region.tuning_points(_PILOT_POINTS, job.rng)
     paths = FEWEST_PATHS
     while True:
         pilot = job.function(paths, (PILOT,), _PILOT_SETS)
-        noise = float(np.quantile(pilot.estimate(points).stderr, 0.75)) * math.sqrt(_PILOT_SETS)
-        job.spent += len(points) * pilot.cost
+        # Each part must meet the tolerance, though most scenarios may lie in one that is called and exact.
+        noise = max(
+            _noise(job, pilot.piece(piece), region) for piece, region in job.region.split(pilot.floors)
+        )
         rare = job.rare_payoff(pilot)
         if noise == rare == 0:
             return PathPlan(job.paths or FEWEST_PATHS, 0.0, 0.0)
@@ -88,6 +90,13 @@ def _pilot(job: BuildJob) -> PathPlan:
         if needed <= paths * _LONGEST_LEAP or plan.noise > 20 * job.tolerance:
             return plan
         paths = needed // (_LONGEST_LEAP // 2)
+
+
+def _noise(job: BuildJob, pilot: Valuation, region: Region) -> float:
+    """The standard error of one of the pilot's sets."""
+    job.spent += _PILOT_POINTS * pilot.cost
+    stderr = pilot.estimate(region.tuning_points(_PILOT_POINTS, job.rng)).stderr
+    return float(np.quantile(stderr, 0.75)) * math.sqrt(_PILOT_SETS)
 
 
 def _rate(job: BuildJob) -> float:

@@ -7,7 +7,6 @@ has parameters averages independent noise away.
 import math
 
 import numpy as np
-import scipy.linalg
 
 from pricer.readout.cross_anchors import Samples, advance
 from pricer.runtime import Floats
@@ -25,9 +24,10 @@ def refit(patch: Patch, samples: Samples, values: Floats) -> Patch:
 
     Where the samples say little, as in the box's corners, it stays near `patch`.
     """
-    train, weights = patch.train, samples.weights / np.sqrt(np.mean(samples.weights**2))
-    if not all(core.any() for core in train):
+    train = patch.train
+    if len(values) < patch.dof or not all(core.any() for core in train):
         return patch
+    weights = samples.weights / np.sqrt(np.mean(samples.weights**2))
     functions = [
         patch.axes[index].functions(samples.points[:, index], core.shape[1])
         for index, core in zip(patch.order, train, strict=True)

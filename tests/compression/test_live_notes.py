@@ -65,6 +65,17 @@ def test_the_stated_error_holds_on_every_side_of_the_jumps(note, patches, tmp_pa
     assert surface.validation.max_error <= 0.5
 
 
+def test_the_paths_suit_the_part_that_lives_on_though_most_scenarios_are_called():
+    note, market = live_note(), MARKET.under({"A": 115, "B": 92})
+    scenarios = with_vols(market, 2000, 0)
+    surface = compress(note, market, scenarios=scenarios, elapsed=ELAPSED, atol=0.4, budget=1.5)
+    living = scenarios[scenarios["B"] < 80][:30]
+    assert 0 < (scenarios["B"] < 80).mean() < 0.1
+    expected = direct(note, market, living)
+    assert (np.abs(surface(living) - expected.value) - 3 * expected.stderr).max() <= 0.4
+    assert surface.dof < 500  # it does not chase the roughness of too few paths
+
+
 def test_a_dealt_point_has_the_value_of_its_own_scramble():
     points = with_vols(MARKET, 50, 2).assign(rate=np.linspace(-0.01, 0.02, 50))
     box = points.min().to_numpy(), points.max().to_numpy()

@@ -34,4 +34,4 @@ def test_where_there_are_no_samples_the_first_shape_stays():
 
 def test_a_patch_of_zero_stays_zero():
     zero = Patch(cube(2), [np.zeros((1, 3, 1))] * 2)
-    assert not Surface([refit(zero, Samples.alike(uniform(9, 2)), np.zeros(9))])(uniform(3, 2)).any()
+    assert not Surface([refit(zero, Samples.alike(uniform(99, 2)), np.zeros(99))])(uniform(3, 2)).any()
