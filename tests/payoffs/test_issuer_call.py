@@ -121,3 +121,16 @@ def test_the_greeks_are_those_of_the_optimal_call():
     assert greeks.delta["A"] == pytest.approx(slope(spot=1), rel=0.05)
     assert greeks.vega["A"] == pytest.approx(slope(vol=0.005), rel=0.1)
     assert greeks.rho == pytest.approx(slope(rate=0.002), rel=0.1)
+
+
+@pytest.mark.parametrize("vol", [0, 1e-4])
+@pytest.mark.parametrize(("spot", "values"), [(120, [1, 1]), (80, [0.5, 1.5])])
+def test_todays_call_stays_decided_when_nothing_is_random(vol, spot, values):
+    note = Note(
+        assets=["A"],
+        initial_levels=[100],
+        call=IssuerCall(dates=[0]),
+        redemption=Redemption(date=1, profile=[(0, 0), (1, 1)]),
+    )
+    aged = pricer.price_at(note, Market({"A": spot}, {"A": vol}), [[50], [150]], elapsed=0.01, paths=1024)
+    assert aged.value == pytest.approx(values, abs=1e-4)

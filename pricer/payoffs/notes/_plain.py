@@ -58,6 +58,12 @@ class PlainNote(NumpyPayoff):
 
     def _discounted(self, levels: Floats, lows: Floats) -> Floats:
         value: Floats = np.zeros(len(levels))
-        for amounts, cost in self.backwards(list(self.flows(levels, lows))):
-            value = value + amounts if cost is None else np.minimum(value, cost)
+        flows = list(self.flows(levels, lows))
+        for flow, (amounts, cost) in zip(flows[::-1], self.backwards(flows), strict=True):
+            if cost is None:
+                value = value + amounts
+            elif flow.observed or not 0 < self.contract.settled < len(self.contract.dates):
+                value = np.minimum(value, cost)
+            elif self.contract.call_rules(0 * self.contract.today[None])[0, 0, 0, 0] == 0:
+                value = np.full_like(value, cost)  # called today, whatever a point makes of the future
         return value
