@@ -8,6 +8,7 @@ from market_data.curves import discount, total_variance, vol_knots
 from market_data.errors import InputError, listing, warn
 from market_data.limits import MAX_SCENARIO_VALUES, check_limit
 from market_data.market import Market
+from market_data.scenarios.ex_dates import HORIZON
 from market_data.scenarios.table import FX_PREFIX
 from market_data.types import Floats
 
@@ -54,7 +55,9 @@ def simulate_scenarios(market: Market, horizon: float, n: int, seed: int = 0) ->
         logs = centre + random.standard_normal((min(step, n - start), count)) @ loadings
         logs[:, count:] += own * fx_random.standard_normal((len(logs), len(codes)))
         levels[:, start : start + step] = np.exp(logs).T
-    return pd.DataFrame(levels.T, columns=columns, copy=False)
+    table = pd.DataFrame(levels.T, columns=columns, copy=False)
+    table.attrs[HORIZON] = horizon
+    return table
 
 
 def _fx_loadings(market: Market, codes: list[str], horizon: float, root: Floats) -> tuple[Floats, Floats]:

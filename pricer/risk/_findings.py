@@ -5,6 +5,7 @@ from collections.abc import Hashable, Iterator
 import numpy as np
 import pandas as pd
 
+from market_data.scenarios.ex_dates import ex_date_doubts
 from pricer.risk._check import Check
 from pricer.risk._evidence import KS_GREEN, Evidence
 from pricer.risk._job import Job
@@ -67,6 +68,9 @@ def _row(job: Job, name: Hashable) -> dict[str, object]:
 def run_doubts(job: Job, trades: pd.DataFrame) -> Iterator[str]:
     valuers, settings = job.ledger.valuers, job.settings
     yield from job.scenarios.doubts()
+    table, held = job.scenarios, {asset for name in valuers for asset in job.book[name].assets}
+    for asset in sorted(held & set(table.market.dividends)):
+        yield from ex_date_doubts(table.market, asset, table.column(asset), table.horizon, settings.elapsed)
     yield from (
         f"Trade {name}, {doubt}." for name, valuer in valuers.items() for doubt in valuer.traits.doubts
     )

@@ -7,6 +7,7 @@ import pandas as pd
 
 from market_data import InputError, Market
 from market_data.errors import listing, suggestion
+from market_data.scenarios.ex_dates import HORIZON
 from market_data.scenarios.table import axis_kind, check_columns, checked_column, neutral_axes
 from market_data.types import Floats
 from pricer.runtime.threads import kernel
@@ -28,6 +29,7 @@ class ScenarioSet:
         check_columns(scenarios, market)
         self.market, self.index = market, scenarios.index
         self.today = neutral_axes(market)
+        self.horizon: float | None = scenarios.attrs.get(HORIZON)
         self._names = list(scenarios.columns)
         self._given = {axis: scenarios[axis].copy() for axis in self.today if axis in scenarios.columns}
         self._columns: dict[str, Floats] = {}
