@@ -82,7 +82,7 @@ def _morning(out: Path) -> dict[str, Path]:
         scenarios = simulate_scenarios(today, TEN_DAYS, _DEMO_SCENARIOS)
         run = pricer.revalue(explained.book, today, scenarios, elapsed=14 / 365, accuracy=0.02)
         risk_page = reports.risk_report(
-            run, out / "risk", title="Risk report: demo desk", note=f"{_MADE_UP} {description}", what_if=True
+            run, out / "risk", title="Risk report: demo desk", note=_MADE_UP, what_if=True
         )
     say(f"\n{description}")
     show_run(run, options.Format.table)
