@@ -1,5 +1,6 @@
 """Reading a book of trades."""
 
+import datetime as dt
 import re
 from collections.abc import Iterator
 from dataclasses import MISSING, fields, replace
@@ -13,6 +14,7 @@ from products.files._columns import TAG, TYPES, column_kind
 from products.files._layout import BookCells, book_cells
 from products.files._notes import Terms, with_blocks
 from products.files._schedules import Schedule, find_schedules, read_schedules
+from products.notes import Note
 from products.product import Product
 from products.records import PRODUCT_TYPES
 
@@ -25,6 +27,7 @@ _FILLERS = (
     ("initial", "average"),
 )
 _MOST_FAULTS = 200
+_LONGEST_ROLL = 14  # days by which holidays and short months can make two regular periods differ
 
 
 def read_book(
@@ -82,7 +85,7 @@ def _trades(book: BookCells, schedules: dict[str, Schedule]) -> Iterator[tuple[s
     _drop_currency_in_words(book, values)
     tags = {name.removeprefix(TAG): book.texts(name) for name in book.cells if name.startswith(TAG)}
     first_seen: dict[str, int] = {}
-    without_notional = []
+    without_notional, with_stub = [], []
     for position, (trade_id, kind) in enumerate(zip(book.texts("id"), book.texts("type"), strict=True)):
         terms = {name: column[position] for name, column in values.items() if column[position] is not ...}
         faults = {name: value.reason for name, value in terms.items() if isinstance(value, Fault)}
@@ -100,6 +103,8 @@ def _trades(book: BookCells, schedules: dict[str, Schedule]) -> Iterator[tuple[s
             terms[name] = listed[0] if name == "coupon" and len(set(listed)) == 1 else listed
         terms["tags"] = {name: texts[position] for name, texts in tags.items() if texts[position]} or None
         product = _product(kind, terms, faults)
+        if isinstance(product, Note) and _pays_in_full_for_a_stub(product, terms):
+            with_stub.append(trade_id)
         if product is not None:
             yield trade_id, product
         for name, reason in faults.items():
@@ -107,6 +112,24 @@ def _trades(book: BookCells, schedules: dict[str, Schedule]) -> Iterator[tuple[s
             book.faults.append(f"{place}, trade {trade_id[:60]!r}: {reason}")
     if without_notional and not book.faults:
         book.source.warn(f"no notional for {listing(map(repr, without_notional))}, so it is 1")
+    if with_stub and not book.faults:
+        book.source.warn(
+            f"'every' leaves a short last period before the maturity of {listing(map(repr, with_stub))}, and "
+            "it pays a whole coupon. If that is not meant, list the dates or the coupons"
+        )
+
+
+def _pays_in_full_for_a_stub(note: Note, row: Terms) -> bool:
+    """A payment date given as the maturity would add a coupon that the note does not have."""
+    if not any(name.endswith("every") and name != "call_every" and row[name] for name in row):
+        return False
+    for leg in note.coupons:
+        days = [day.toordinal() for day in (note.start, *leg.dates) if isinstance(day, dt.date)][-3:]
+        if isinstance(leg.amount, float) and len(days) == 3:
+            usual, last = days[1] - days[0], days[2] - days[1]
+            if last < usual - _LONGEST_ROLL:
+                return True
+    return False
 
 
 def _drop_currency_in_words(book: BookCells, values: dict[str, list[object]]) -> None:
