@@ -9,6 +9,7 @@ import pandas as pd
 from market_data import InputError, Market
 from market_data.closes import checked_history
 from market_data.curves import exchange_rate
+from market_data.errors import listing, warn
 from products import Product, Stock, terms
 from products.closes import Closes
 from products.events import Event, coming_events, measure
@@ -18,6 +19,7 @@ from products.notes import AnyNote, Autocall, IssuerCall, Note, as_note
 from products.product import with_terms
 
 CALLED = "called"
+_FAR_APART = 0.1  # in log spot: more than a market taken during the day differs from the close
 # What an observation is named when the measure is at or above its level, and when it is below.
 _OUTCOMES = {
     "coupon": ("coupon earned", "coupon missed"),
@@ -57,6 +59,14 @@ def closes_between(before: Market, after: Market, closes: pd.DataFrame | None) -
     if not isinstance(closes, pd.DataFrame):
         raise InputError(f"closes must be a DataFrame indexed by date, not a {type(closes).__name__}")
     known = checked_history(closes, [asset for asset in before.assets if asset in closes] or before.assets)
+    first = known.reindex(days[:1]).iloc[0]
+    apart = first[abs(np.log(first / spots.iloc[0][first.index])) > _FAR_APART]
+    if len(apart):
+        pairs = (f"{asset!r} ({close:g}, not {before.spots[str(asset)]:g})" for asset, close in apart.items())
+        warn(
+            f"the closes of {before.as_of} are far from that day's spots: {listing(pairs)}. They decide "
+            "that day's events, and must be unadjusted, and in the market's units"
+        )
     return known[(known.index >= days[0]) & (known.index < days[1])].combine_first(spots)
 
 

@@ -222,3 +222,14 @@ def test_what_cannot_be_explained_is_refused_with_the_cause():
         explained(BOOK, BEFORE.replace(asset_currencies={}))
     with pytest.warns(DataWarning, match="do not age: put"):
         explained({"put": Put(assets=["A"], strike=90, maturity=1.0)}, BEFORE.replace(as_of=TUESDAY))
+
+
+def test_closes_that_contradict_the_first_markets_spots_are_named():
+    closes = pd.DataFrame({"A": [101.0], "B": [0.5]}, pd.to_datetime([MONDAY]))
+    with pytest.warns(DataWarning, match=r"far from that day's spots: 'B' \(0.5, not 50\)\. "):
+        pricer.explain(
+            {"shares": Stock(assets=["A"]), "b": Stock(assets=["B"])},
+            BEFORE,
+            BEFORE.replace(as_of=TUESDAY),
+            closes=closes,
+        )
