@@ -16,6 +16,8 @@ from market_data.files.scenarios import read_points
 from market_data.files.tables import ReadOptions
 from pricer_cli._options import Kind, Span
 from products import Product, read_book
+from products.book import unstated_quantos
+from products.hedges import value_currency
 from products.life import Remaining, remaining
 from products.terms import dates
 
@@ -37,6 +39,11 @@ class Reader:
         """The book; with `closes`, each live trade's past is filled in from them."""
         path, options = self._located(path)
         book = read_book(path, dayfirst=self.dayfirst, **options)
+        if quantos := unstated_quantos(book, market):
+            warn(
+                f"no currency for {listing(map(repr, quantos))}, on a foreign asset, so each is a quanto in "
+                f"{market.currency}. Give a listed contract its asset's currency, or a quanto the market's"
+            )
         if not closes:
             return book
         if market.as_of is None:
@@ -93,6 +100,12 @@ def warn_of_ended(book: Mapping[str, Product], market: Market) -> None:
                 ended.append(f"{name!r} (last date {dates(product)[-1]})")
     if ended:
         warn(f"matured, called or knocked out before today, and so worth 0: {listing(ended, 16)}")
+
+
+def unmoved_currencies(book: Mapping[str, Product], market: Market, scenarios: pd.DataFrame) -> list[str]:
+    """The foreign currencies in which the book has value, and the scenarios no exchange rate."""
+    held = {value_currency(product, market) for product in book.values()}
+    return [code for code in market.foreign if code in held and f"fx:{code}" not in scenarios]
 
 
 def ageing(elapsed: Span | None, market: Market) -> float:

@@ -100,8 +100,9 @@ def risk(
     import pricer
     import reports
     from market_data import InputError, historical_scenarios, simulate_scenarios
+    from market_data.errors import warn
     from pricer.risk import open_client
-    from pricer_cli._inputs import ageing, check_folder, refuse_unused, warn_of_ended
+    from pricer_cli._inputs import ageing, check_folder, refuse_unused, unmoved_currencies, warn_of_ended
 
     if sum(source is not None for source in (history or None, scenario_file, simulate)) != 1:
         raise InputError("give exactly one of --history, --scenarios and --simulate")
@@ -128,6 +129,9 @@ def risk(
         )
         first, last = (day.date() for day in scenarios.index[[0, -1]])
         origin = f"{'filtered ' * filtered}historical {days or 1}-day returns, ending from {first} to {last}"
+        if still := unmoved_currencies(trades, market, scenarios):
+            origin += f", with no move in {', '.join(still)}"
+            warn(f"the figures leave out the exchange-rate risk in {', '.join(still)}: give --fx-history")
     elif scenario_file is not None:
         scenarios = reader.scenarios(scenario_file, kind, market, assets)
         origin = f"from {scenario_file.name}"

@@ -213,3 +213,21 @@ def test_the_sample_notes_are_the_same_in_both_files_and_one_gets_its_page(price
     status, _, errors = pricer(*command)
     assert status == 2 and "--trade: phoenix, callable" in errors
     assert "not a note" in pricer("note", *PRICE[1:])[2]
+
+
+def test_currency_risks_that_a_blank_or_a_missing_file_would_hide_are_named(pricer):
+    Path("market.toml").write_text(
+        'currency = "EUR"\nrate = 0.02\n[assets.A]\nspot = 100\nvol = 0.2\ncurrency = "USD"\n'
+        "[foreign.USD]\nfx = 0.9\nrate = 0.04\nvol = 0.1\ncorrelations = { A = 0.1 }"
+    )
+    rows = "shares,stock,A,,,\nblank,put,A,90,1,\nlisted,put,A,90,1,USD\nquanto,put,A,90,1,EUR"
+    Path("book.csv").write_text(f"{HEADER.strip()},currency\n{rows}")
+    assert "no currency for 'blank', on a foreign asset, so each is a quanto in EUR" in pricer(*PRICE)[2]
+
+    Path("book.csv").write_text(HEADER + "shares,stock,A,,")
+    days = pd.bdate_range("2025-01-01", periods=6, name="Date")
+    pd.DataFrame({"A": [100, 101, 99, 102, 98, 100]}, days).to_csv("closes.csv")
+    pd.DataFrame({"USD": [0.9, 0.91, 0.89, 0.9, 0.92, 0.9]}, days).to_csv("fx.csv")
+    assert "leave out the exchange-rate risk in USD" in pricer(*RISK, "--history", "closes.csv")[2]
+    status, _, errors = pricer(*RISK, "--history", "closes.csv", "--fx-history", "fx.csv")
+    assert status == 0 and "exchange-rate risk" not in errors

@@ -111,6 +111,16 @@ def test_dates_by_rule_roll_on_the_exchanges_calendar(book_of):
     assert note.redemption == Redemption(date=independence_day, profile=[(0, 1)])
 
 
+@pytest.mark.parametrize("rule", ["every", "coupon_every"])
+@pytest.mark.filterwarnings("error")
+def test_a_whole_coupon_for_a_short_last_period_is_warned_of(book_of, rule):
+    terms = {"start": "2025-09-16", rule: "6m"}
+    with pytest.warns(DataWarning, match="short last period before the maturity of 'n'"):
+        book_of(note_row(**terms, maturity="2026-09-25", coupon="3%"))
+    book_of(note_row(**terms, maturity="2026-09-25", coupon="3%|3%|0.15%"))
+    book_of(note_row(**terms, maturity="2026-09-11", coupon="3%"))
+
+
 def test_lists_skip_dates_and_payment_dates_follow_their_observations(book_of):
     row = note_row(
         observations="1|2|3", payment_dates="1.1|2.1|3.1", coupon="none|2%|3%", call_level="1|none|1"
@@ -224,3 +234,9 @@ def test_two_currencies_need_a_market_that_has_them(book_of):
     assert [trade.currency for trade in book.values()] == ["USD", "EUR"]
     with pytest.raises(InputError, match="in EUR, USD, but the market has one currency"):
         check_currencies(book, Market({"A": 100}, {"A": 0.2}))
+
+
+def test_a_share_in_a_currency_that_the_market_does_not_give_it_is_named():
+    book = {code: Stock(assets=["A"], currency=code) for code in ("EUR", "USD", None)}
+    with pytest.warns(DataWarning, match=r"gives them: 'USD' \(USD\)\. "):
+        check_currencies(book, Market({"A": 100}, {"A": 0.2}, currency="EUR"))
