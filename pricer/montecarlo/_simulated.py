@@ -29,6 +29,7 @@ _UNRELIABLE_VARIANCE = 2.5
 _FEW_MARKETS = 12  # are each simulated as they are
 _USUAL_TERMS = 3
 _APART_COST = 1e-4  # seconds of Python for a point that is simulated on its own
+_MARKET_COST = 1e-2  # and for one that needs a table too
 
 Box = tuple[Floats, Floats]
 
@@ -106,7 +107,10 @@ class Simulated(Valuation):
         if trade.every_close and self._varies:
             apart = sheet.draw_cost() if len(self._factors) else _APART_COST
             return self.paths * (sheet.payoff.cost(2 * _USUAL_TERMS) + sheet.walk_cost()) + apart
-        return self.paths * sheet.payoff.cost(self._term_count) * self._market_count
+        summing = self.paths * sheet.payoff.cost(self._term_count)
+        if self._blend and not self._blend.is_smooth:  # each point has a market of its own
+            return summing + self.setup_cost / self._market_count + _MARKET_COST
+        return summing * self._market_count
 
     @property
     def setup_cost(self) -> float:
