@@ -20,6 +20,7 @@ if TYPE_CHECKING:
 DAY = dt.timedelta(days=1)
 _LONG_WEEKEND = 5  # days from one close to the next over Easter
 _LONGEST_HOLIDAY = 12  # exchanges in Asia shut for up to eleven days
+_OPEN_SHARE, _HOLIDAYS_IN_A_ROW = 0.88, 3  # of weekdays: no exchange has more holidays than these allow
 _CLOSES_FOR_SCALE = 60  # before the first day that matters: they say what a usual move is
 
 
@@ -93,6 +94,7 @@ class Closes:
             return
         ends = np.array([first - DAY, last + DAY], dtype="datetime64[D]")
         inside = (self._days > ends[0]) & (self._days < ends[1])
+        weekdays = np.busday_count(first, last + DAY)
         for asset, known in zip(self._product.assets, self.levels.notna().to_numpy().T, strict=True):
             days = np.concatenate([ends[:1], self._days[inside & known], ends[1:]])
             gaps = np.diff(days).astype(int)
@@ -105,6 +107,11 @@ class Closes:
                 self._fail(problem)
             if gaps[widest] > _LONG_WEEKEND or (self.since and len(days) == 2 and np.busday_count(*days) > 1):
                 warn(f"{terms.label(self._product)}: the history {problem}")
+            elif (count := len(days) - 2) < _OPEN_SHARE * weekdays - _HOLIDAYS_IN_A_ROW:
+                warn(
+                    f"{terms.label(self._product)}: the history has closes for {asset!r} on {count} of the "
+                    f"{weekdays} weekdays from {first} to {last}, and a barrier is watched on every one"
+                )
 
     def warn_of_flaws(self, last: Time) -> None:
         """Name frozen, split or restated closes in the trade's life up to `last`."""

@@ -128,7 +128,12 @@ class _Replay:
 
     def _path(self) -> tuple[Floats, Floats]:
         """An asset keeps its last close over its own holidays. `_check_closes` finds the closes that lack."""
-        closes = self._closes.levels.ffill().loc[pd.Timestamp(self._origin) :]
+        closes = self._closes.levels.ffill()
+        days = pd.DatetimeIndex(closes.index)
+        # A weekend that was filled in from Friday is no close, and must not accrue.
+        is_filled = (days.day_of_week > 4) & (closes == closes.shift()).all(axis=1)
+        named = [time for time in self._given.observations if isinstance(time, dt.date)]
+        closes = closes[~is_filled | days.isin(pd.DatetimeIndex(named))].loc[pd.Timestamp(self._origin) :]
         times = (
             (pd.DatetimeIndex(closes.index) - pd.Timestamp(self._origin)).to_numpy()
             / np.timedelta64(1, "D")
