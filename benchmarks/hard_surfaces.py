@@ -8,7 +8,7 @@ from market_data import simulate_scenarios
 from pricer.montecarlo import valuation
 from pricer.paper import exact_price, paper_problem
 
-_PAPER_SETTINGS = {"horizon": 1, "method": "cross", "degree": 30, "rank": 11, "paths": 2**24}
+_PAPER_SETTINGS = {"horizon": 1, "method": "cross", "degree": 30, "rank": 11, "paths": 2**23}
 
 
 def paper_row() -> Row:

@@ -60,7 +60,8 @@ class Fitter:
             self.degrees = [min(degree + spare, MAX_DEGREE) for degree in degrees]
             job.spent += block_cost(function, taken, 4)
             self._shrink_to_budget(function)
-        points, prices = np.empty((0, len(self.region.axes))), np.empty(0)
+        points = np.empty((0, len(self.region.axes)))
+        prices: np.ndarray = np.empty(0)
         tries: list[tuple[float, Patch]] = []
         while True:
             patch = self._last = self._build(function)

@@ -10,6 +10,8 @@ from pricer import SurfaceError, compress, load_surface
 from pricer.compression import compare
 from products import GeometricBasketCall
 
+pytestmark = pytest.mark.slow
+
 USD = Currency(fx=0.9, rate=0.05, vol=0.1, correlations={"A": 0.3, "B": -0.2})
 MARKET = Market(
     {"A": 100, "B": 100},

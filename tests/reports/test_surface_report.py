@@ -8,8 +8,11 @@ import pytest
 
 import pricer
 import reports
-from market_data import Market, simulate_scenarios
-from products import Autocallable, BasketCall, CustomPayoff, WorstOfPut
+from market_data import Currency, Market, simulate_scenarios
+from pricer.compression import resolve_tolerance
+from products import Autocallable, BasketCall, Coupon, CustomPayoff, Note, Redemption, WorstOfPut
+from reports._surface_inputs import rebuild_script
+from tests.market_data.smiles import skew
 
 NAMES = ["<script>", "=1+1 $x$", "C"]
 MARKET = Market(
@@ -88,6 +91,31 @@ def test_surfaces_side_by_side_meet_the_same_monte_carlo(report, tmp_path):
     aged = pricer.compress(PUT, MARKET, horizon=0.04, elapsed=0.04)
     with pytest.raises(ValueError, match="'aged' has other axes or another elapsed time"):
         reports.surface_report(surface, PUT, MARKET, tmp_path, SCENARIOS, beside={"aged": aged})
+
+
+def test_the_script_rebuilds_a_note_in_a_market_of_smiles_and_currencies():
+    days = [dt.date(2025, 7, 2), dt.date(2026, 1, 2)]
+    note = Note(
+        assets=["A"],
+        initial_levels=[100],
+        coupons=[Coupon(dates=days, amount=0.03, barrier=[0.8, np.inf])],
+        redemption=Redemption(date=days[-1], profile=[(0, 0), (1, 1), (2, 1)]),
+        currency="USD",
+    )
+    foreign = {"USD": Currency(fx=0.9, rate=0.04, vol=0.1, correlations={"A": 0.2})}
+    market = Market(
+        {"A": 100},
+        {"A": skew()},
+        as_of="2025-01-02",
+        currency="EUR",
+        foreign=foreign,
+        dividends={"A": {days[0]: 2}},
+    )
+    surface, names = pricer.compress(note, market, horizon=0.04, degree=4, rank=1, paths=256), {}
+    exec(rebuild_script(surface, note), names)
+    assert (names["product"], names["market"]) == (note, market)
+    assert names["surface"]([97]) == pytest.approx(surface([97]))
+    assert resolve_tolerance(note, market, rtol=0.01) == pytest.approx(0.009)
 
 
 def test_names_stay_text(report):
