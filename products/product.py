@@ -4,6 +4,7 @@ import datetime as dt
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields
 from functools import singledispatch
+from itertools import takewhile
 from typing import ClassVar, Self, TypeVar
 
 import pandas as pd
@@ -23,8 +24,28 @@ LATER_FIELDS = ("currency", "funding_spread", "tags", "seasoned_on")
 _WIDEST_SPREAD = 0.25
 
 
+class _YieldsNames:
+    """A subclass's constant, method or property keeps its name, though one of `LATER_FIELDS` has it too."""
+
+    def __init_subclass__(cls, **options: object) -> None:
+        super().__init_subclass__(**options)
+        for name in _hidden_fields(cls):
+            cls.__annotations__.setdefault(name, ClassVar)
+
+    def __new__(cls, *_: object, **__: object) -> Self:
+        if _hidden_fields(cls):  # it is no dataclass itself, and the `__init__` that it inherits sets them
+            dataclass(frozen=True, kw_only=True, repr=False)(cls)
+        return super().__new__(cls)
+
+
+def _hidden_fields(kind: type) -> list[str]:
+    """Those that the class, or a base ahead of its first dataclass, defines."""
+    plain = takewhile(lambda base: "__dataclass_fields__" not in vars(base), kind.__mro__)
+    return [name for base in plain for name in LATER_FIELDS if name in vars(base)]
+
+
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Product:
+class Product(_YieldsNames):
     """The terms of a trade, and its payoff. It knows nothing of how it is priced.
 
     To add a product, subclass this as a frozen, keyword-only dataclass with a `maturity` or an
@@ -73,12 +94,6 @@ class Product:
         if terms.is_ours(self, "seasoned_on"):
             state["seasoned_on"] = day
         return unchecked(with_terms(trade, **state), _as_given=given)
-
-    def __init_subclass__(cls, **options: object) -> None:
-        super().__init_subclass__(**options)
-        for name in LATER_FIELDS:
-            if name in vars(cls):  # a constant, method or property of that name must not become our field
-                cls.__annotations__.setdefault(name, ClassVar)
 
     def __post_init__(self) -> None:
         store_checked(self, lambda: label(self))

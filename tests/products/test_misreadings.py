@@ -148,6 +148,26 @@ def test_only_currency_and_funding_enter_the_record():
         replace(PUT, funding_spread=50)
 
 
+def test_a_subclass_or_mixin_that_is_no_dataclass_keeps_its_own_names():
+    class Labelled:
+        @property
+        def tags(self):
+            return ["mine"]
+
+    class Plain(Labelled, WorstOfPut):
+        currency = "pieces of eight"
+
+    @dataclass(frozen=True, kw_only=True)
+    class Mixed(Labelled, WorstOfPut):
+        currency = "pieces of eight"
+
+    for kind in (Plain, Plain, Mixed):
+        own = kind(assets=["A"], strike=1, maturity=1)
+        assert (own.currency, own.tags) == ("pieces of eight", ["mine"])
+        assert (terms.currency(own), terms.tags(own)) == (None, {})
+        assert own in {replace(own)}
+
+
 def test_a_subclass_keeps_its_own_meaning_of_the_later_fields():
     @dataclass(frozen=True, kw_only=True)
     class Own(Product):
