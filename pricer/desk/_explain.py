@@ -28,6 +28,7 @@ from pricer.desk._overnight import (
     closes_between,
     is_dated,
     overnight,
+    warn_of_unseen_days,
 )
 from pricer.desk._steps import GREEKS, MARKET_STEPS, estimate, stepped_markets
 from pricer.model.draws import Sampling
@@ -165,6 +166,9 @@ def _nights(
                 nights[name] = overnight(product, before, after, between)
     if between is not None and (undated := [name for name in book if not is_dated(book[name])]):
         warn(f"times in years count from each market's own day, so these do not age: {listing(undated)}")
+    if between is not None:
+        dated = (night.earlier for night in nights.values() if is_dated(night.earlier))
+        warn_of_unseen_days(dated, before, after, between)
     return nights
 
 

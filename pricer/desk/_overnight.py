@@ -1,12 +1,14 @@
 """What happens to a trade between two markets' days: its state, its payments and its events."""
 
 import datetime as dt
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from market_data import InputError, Market
+from market_data.calendars import trading_days
 from market_data.closes import checked_history
 from market_data.curves import exchange_rate
 from market_data.errors import listing, warn
@@ -68,6 +70,34 @@ def closes_between(before: Market, after: Market, closes: pd.DataFrame | None) -
             "that day's events, and must be unadjusted, and in the market's units"
         )
     return known[(known.index >= days[0]) & (known.index < days[1])].combine_first(spots)
+
+
+def warn_of_unseen_days(
+    trades: Iterable[Product], before: Market, after: Market, closes: pd.DataFrame
+) -> None:
+    """Name the watched trading days after an asset's last close. A hole before that may be a holiday."""
+    first, last = before.as_of, after.as_of
+    assert first is not None
+    assert last is not None
+    watched = {
+        asset
+        for trade in trades
+        for event in coming_events(trade, first)
+        if event.watch != "date" and not (isinstance(event.since, dt.date) and event.since >= last)
+        for asset in trade.assets
+    }
+    unseen = []
+    for asset in sorted(watched):
+        known = closes[asset].dropna().index
+        latest = known[known < pd.Timestamp(last)].max().date()
+        days = trading_days(before.calendars.get(asset), first, last).tolist()
+        if missing := [day for day in days if latest < day < last]:
+            unseen.append(f"{asset!r} (from {missing[0]})")
+    if unseen:
+        warn(
+            f"there are no closes between the two markets for {listing(unseen)}, so a breach of a barrier "
+            "on those days is missed. Give `closes`"
+        )
 
 
 def as_it_stood(product: Product, day: dt.date | None, closes: pd.DataFrame | None) -> Product:

@@ -233,3 +233,12 @@ def test_closes_that_contradict_the_first_markets_spots_are_named():
             BEFORE.replace(as_of=TUESDAY),
             closes=closes,
         )
+
+
+@pytest.mark.filterwarnings("error")
+def test_one_watched_day_without_a_close_is_named():
+    book, later = {"note": phoenix("2026-06-03")}, BEFORE.replace(as_of=WEDNESDAY)
+    with pytest.warns(DataWarning, match=r"two markets for 'A' \(from 2026-03-03\), 'B'"):
+        pricer.explain(book, BEFORE, later, paths=256)
+    closes = pd.DataFrame({"A": [101.0], "B": [49.0]}, pd.to_datetime([TUESDAY]))
+    pricer.explain(book, BEFORE, later, closes=closes, paths=256)
