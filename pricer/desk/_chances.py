@@ -9,7 +9,6 @@ from pricer.montecarlo import note_statistics, price
 from products import Autocall, KnockIn, Note, Product, Redemption, terms
 from products.events import Event, measure
 from products.notes import AnyNote, as_note
-from products.notes.periods import watched_from
 
 _PATHS = 2**14
 _BREACHES = ("knock-in", "knock-out", "coupon barrier")
@@ -38,22 +37,29 @@ def chance(product: Product, event: Event, market: Market, seed: int) -> float:
     note = as_note(product) if isinstance(product, AnyNote) else None
     if note and event.kind == "issuer call":
         return float(note_statistics(note, market, paths=_PATHS, seed=seed).call_probabilities[event.date])
-    calls = _calls_before(note, event, market) if note else None
+    # A note refuses a level that is a price, or a knock-in above 1. So those become its initial level.
+    scale = event.level if event.level and (note is None or (is_breach(event) and event.level > 1)) else 1.0
+    calls = _calls_before(note, event, market, scale) if note else None
     if event.level is None and calls is None:
         return 1.0
-    digital = _digital(product, note, event, calls, market)
+    if note and note.initial_dates and years_to(note.initial_dates[-1], market) >= 0:
+        if not terms.is_before(note.initial_dates[-1], event.date):
+            return 0.0  # nothing is watched before its levels are fixed
+        if scale != 1:
+            return float("nan")
+    digital = _digital(product, note, event, calls, market, scale)
     currency = terms.currency(product)
     certain = discount(market, years_to(event.date, market), currency)[0] * exchange_rate(market, currency)
     return min(1.0, max(0.0, float(price(digital, market, paths=_PATHS, seed=seed).value / certain)))
 
 
-def _calls_before(note: Note, event: Event, market: Market) -> Autocall | None:
+def _calls_before(note: Note, event: Event, market: Market, scale: float) -> Autocall | None:
     if not isinstance(note.call, Autocall):
         return None
     levels = zip(note.call.dates, terms.per_date(note.call.level, len(note.call.dates)), strict=True)
     end = years_to(event.date, market)
     ahead = {
-        date: level
+        date: level / scale
         for date, level in levels
         if level < float("inf")
         and years_to(date, market) >= 0
@@ -64,15 +70,13 @@ def _calls_before(note: Note, event: Event, market: Market) -> Autocall | None:
 
 
 def _digital(
-    product: Product, note: Note | None, event: Event, calls: Autocall | None, market: Market
+    product: Product, note: Note | None, event: Event, calls: Autocall | None, market: Market, scale: float
 ) -> Note:
-    level = event.level
-    start: dict[str, object] = {"initial_levels": product.initial_levels}
-    if note is None:  # its level may be a price, which a note would refuse
-        start, level = {"initial_levels": list(terms.units(product) * (level or 1.0))}, level and 1.0
-    elif note.initial_dates and years_to(watched_from(note) or 0.0, market) < 0:
-        start = {"initial_levels": note.initial_fixings}
-    elif note.initial_dates:
+    level = event.level and event.level / scale
+    start: dict[str, object] = {"initial_levels": list(terms.units(product) * scale)}
+    if note and note.initial_dates and years_to(note.initial_dates[-1], market) < 0:
+        start = {"initial_levels": [fixing * scale for fixing in note.initial_fixings or ()]}
+    elif note and note.initial_dates:
         start = {name: getattr(note, name) for name in ("initial_dates", "initial", "initial_fixings")}
 
     averaging = None

@@ -19,11 +19,11 @@ from pricer.risk import for_each_trade
 from products import Autocall, Product, terms
 from products.events import Event, coming_events, measure
 from products.life import remaining
-from products.notes import AnyNote, as_note
+from products.notes import AnyNote, Note, as_note
+from products.notes.periods import by_leg
 from products.product import with_terms
 
 _SIDE = 1e-5  # either side of a level: well clear of float32's rounding
-_NO_JUMP = 1e-4  # of a trade's size: what its slope makes of the two sides
 
 
 class _Entry(NamedTuple):
@@ -74,8 +74,6 @@ def _rows(market: Market, days: int, paths: int, seed: int, product: Product) ->
             function = valuation(trade, market, paths=paths, seed=seed, elapsed=max(on, 0.0))
             below, above = function(sides * terms.units(rest))
             jump = below - above if is_breach(event) else above - below
-            if event.kind == "coupon barrier" and abs(jump) < _NO_JUMP * abs(product.notional):
-                continue  # this period's coupon is already lost
         rows.append(
             _Entry(event.date, event.kind, asset, distance, chance(product, event, market, seed), jump)
         )
@@ -86,7 +84,7 @@ def _within(product: Product, market: Market, days: int) -> list[Event]:
     horizon, found = days / terms.DAYS_A_YEAR, []
     for event in coming_events(product, market.as_of):
         if event.level and event.watch in ("daily", "continuous"):
-            if years_to(event.since or 0.0, market) <= horizon:
+            if years_to(event.since or 0.0, market) <= horizon and not _is_lost(product, event, market):
                 end: Time = horizon
                 if market.as_of and isinstance(event.date, dt.date):
                     end = market.as_of + dt.timedelta(days=min(days, (event.date - market.as_of).days))
@@ -97,6 +95,19 @@ def _within(product: Product, market: Market, days: int) -> list[Event]:
             has_level = event.level and event.watch == "date"  # an accrual has no one day that decides it
             found.append(event if has_level else Event(event.date, event.kind))
     return list(dict.fromkeys(found))
+
+
+def _is_lost(product: Product, event: Event, market: Market) -> bool:
+    """Whether the event is a coupon, watched every day, that a past close has already missed."""
+    if not isinstance(product, Note) or event.kind != "coupon" or years_to(event.since or 0.0, market) > 0:
+        return False
+    return all(
+        below
+        for leg, below in zip(product.coupons, by_leg(product, "days_below"), strict=True)
+        if leg.watch == "every_day"
+        and (event.date, event.level)
+        in zip(leg.dates, terms.per_date(leg.barrier, len(leg.dates)), strict=True)
+    )
 
 
 def _level_to_reach(product: Product, rest: Product, event: Event, market: Market) -> float:

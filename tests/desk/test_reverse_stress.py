@@ -60,6 +60,7 @@ def test_a_loss_that_comes_as_a_jump_is_placed_just_past_it():
     assert table.attrs["loss"] == pytest.approx(1e6)
 
 
+@pytest.mark.slow
 def test_no_simulated_scenario_that_loses_as_much_is_likelier():
     note = Autocallable(
         assets=["A", "B"], initial_levels=[110, 62], notional=1e6, observations=[0.1, 0.6, 1.1],

@@ -140,6 +140,16 @@ def test_a_coupon_watched_every_day_is_a_barrier_until_it_is_lost():
     assert rows(replace(note, days_below=1)).empty
 
 
+def test_a_coupon_barrier_above_the_initial_level_has_the_chance_of_the_same_price_below_it():
+    def chance(initial):
+        leg = Coupon(dates=[day(60)], amount=0.03, barrier=85 / initial, watch="every_day")
+        end = Redemption(date=day(60), profile=[(0, 1)])
+        note = Note(assets=["A"], initial_levels=[initial], coupons=[leg], redemption=end)
+        return rows(note).loc[("coupon barrier", day(30)), "probability"]
+
+    assert chance(80) == close_to(chance(100))
+
+
 def test_a_forward_starts_barrier_has_a_chance_but_no_distance_yet():
     end = Redemption(date=day(365), profile=[(0, 1)], knocked_in=[(0, 0), (1, 1)])
     barrier = KnockIn(level=0.9, monitoring="continuous")
