@@ -29,7 +29,8 @@ if TYPE_CHECKING:
 # Two standard errors cover 95.4%. Estimated from a few scrambles, they need Student's factor to do so.
 _TWO = float(stats.t.ppf(stats.norm.cdf(2), SCRAMBLES - 1))
 _ES_ROWS, _VAR_ROWS = 32, 16
-_FEWEST_GAP_PATHS = 2**11
+_FEWEST_GAP_PATHS, _MOST_GAP_TIMES = 2**11, 16
+_GAP_SECONDS = 0.3  # modelled, for the whole book: a few surfaces are measured on more paths
 _REDRAWS = 64  # pairs
 _ROUNDING = 1e-7  # of the trades' values: what single precision leaves of a perfect hedge
 
@@ -83,7 +84,7 @@ def assess(
     places = [_rows_for(figure, pnl) for figure in figures]
     rows = np.concatenate(places)
     gaps = _gaps(ledger, surfaces, rows, client)
-    bias, unseen = _allowances(ledger.valuers.values())
+    bias, unseen = allowances(ledger.valuers.values(), len(with_surfaces(ledger.valuers)))
     assessments, start = [], 0
     for figure, own in zip(figures, places, strict=True):
         by_family = {family: gap[:, start : start + len(own)] for family, gap in gaps.items()}
@@ -115,10 +116,6 @@ def es_focus(pnl: Floats, level: float, most: int) -> Focus:
     return Focus(
         rows[((np.arange(most) + 0.5) * len(rows) / most).astype(int)], np.full(most, 1 / most), True
     )
-
-
-def unseen_in(valuers: Iterable[Valuer]) -> float:
-    return _allowances(valuers)[1]
 
 
 def _rows_for(figure: Figure, pnl: Floats) -> np.ndarray:
@@ -155,27 +152,30 @@ def _redrawn_variance(figure: Figure, pnl: Floats, noise: Floats) -> float:
     )
 
 
-def _allowances(valuers: Iterable[Valuer]) -> tuple[float, float]:
+def allowances(valuers: Iterable[Valuer], surfaces: int) -> tuple[float, float]:
     """The short cuts' bias, and the standard error of one outcome that no path has reached.
 
     Both net between trades of the same terms. Biases of one sign add up, where noise averages out.
+    `surfaces` counts the book's.
     """
     netted: dict[tuple[int, int], Floats] = defaultdict(lambda: np.zeros(2))
     for valuer in valuers:
         position = valuer.position
         if position.elapsed or np.ptp(position.box, axis=0).any():
-            unseen = position.rare_payout(valuer.traits.is_smoothed) / valuer.simulation.paths
+            paths = _measuring_paths(valuer, surfaces)
+            unseen = position.rare_payout(valuer.traits.is_smoothed) / paths
             unseen *= not valuer.traits.is_exact
             side = math.copysign(1.0, position.product.notional)
-            netted[position.terms, valuer.simulation.paths] += side * np.array([valuer.traits.bias, unseen])
+            netted[position.terms, paths] += side * np.array([valuer.traits.bias, unseen])
     biases, unseen_events = np.reshape(list(netted.values()), (-1, 2)).T
     return float(max(abs(biases.sum()), np.linalg.norm(biases))), float(np.linalg.norm(unseen_events))
 
 
 def _gaps(ledger: Ledger, surfaces: Valuers, rows: np.ndarray, client: "Client | None") -> dict[int, Floats]:
+    count, points = len(with_surfaces(ledger.valuers)), ledger.scenarios.points
     tasks = (
-        (name, partial(attempt, _gap, valuer, ledger.scenarios.points(valuer.position.axes, rows)))
-        for name, valuer in surfaces.items()
+        (name, partial(attempt, _gap, v, points(v.position.axes, rows), _measuring_paths(v, count)))
+        for name, v in surfaces.items()
     )
     gaps: dict[int, Floats] = defaultdict(lambda: np.zeros((SCRAMBLES, len(rows))))
     for done, (name, gap) in enumerate(run_tasks(tasks, client), 1):
@@ -186,8 +186,15 @@ def _gaps(ledger: Ledger, surfaces: Valuers, rows: np.ndarray, client: "Client |
     return gaps
 
 
-def _gap(valuer: Valuer, points: Floats) -> Floats:
-    simulation = valuer.simulation._replace(
-        paths=max(_FEWEST_GAP_PATHS, valuer.simulation.paths), stream=Stream.GAP
-    )
+def _gap(valuer: Valuer, points: Floats, paths: int) -> Floats:
+    simulation = valuer.simulation._replace(paths=paths, stream=Stream.GAP)
     return valuer.position.sample(points, simulation).pnl - valuer.pnl(points).pnl
+
+
+def _measuring_paths(valuer: Valuer, surfaces: int) -> int:
+    """Those on which a trade's error is seen. A surface's reference adds its own noise, so more is better."""
+    if valuer.surface is None:
+        return valuer.simulation.paths
+    seconds = 2 * valuer.traits.setup + (_ES_ROWS + _VAR_ROWS) * valuer.traits.cost + 1e-9
+    times = np.clip(_GAP_SECONDS / surfaces / seconds, 1, _MOST_GAP_TIMES)
+    return max(_FEWEST_GAP_PATHS, valuer.simulation.paths << int(math.log2(times)))

@@ -14,7 +14,7 @@ from pricer.compression import resolve_tolerance
 from pricer.risk._choice import seconds_of
 from pricer.risk._ledger import Ledger
 from pricer.risk._position import FEWEST_PATHS, MOST_REFINED_PATHS, Position, Simulation, Stream
-from pricer.risk._pricing_error import HEADLINES, Assessment, unseen_in
+from pricer.risk._pricing_error import HEADLINES, Assessment, allowances, with_surfaces
 from pricer.risk._scenarios import ScenarioSet
 from pricer.risk._workers import Failure, attempt, run_tasks
 from pricer.runtime.progress import report_progress
@@ -127,7 +127,11 @@ def _variances(
     members = defaultdict(list)
     for valuer in ledger.valuers.values():
         members[valuer.position.family].append(valuer)
-    variances = {family: np.full(len(assessments), unseen_in(own) ** 2) for family, own in members.items()}
+    surfaces = len(with_surfaces(ledger.valuers))
+    variances = {
+        family: np.full(len(assessments), allowances(own, surfaces)[1] ** 2)
+        for family, own in members.items()
+    }
     start = 0
     for place, assessment in enumerate(assessments):
         own = slice(start, start + len(assessment.focus.rows))

@@ -91,6 +91,7 @@ def test_paths_go_to_the_trade_whose_noise_counts():
     assert run.trades["paths"]["large"] > run.trades["paths"]["small"] == _position.FEWEST_PATHS
 
 
+@pytest.mark.slow
 def test_noise_averages_out_over_trades_of_other_dates():
     def error(count):
         book = {k: replace(NOTE, observations=[0.02, 0.25, 0.5 + k / 1e3]) for k in range(count)}

@@ -74,6 +74,7 @@ def test_contributions_by_asset_are_each_assets_own_loss_and_half_of_the_joint_o
     np.testing.assert_allclose(parts[["B", "C"]], [-from_b.mean(), 50 * (c - 40).mean()], atol=5)
 
 
+@pytest.mark.slow
 def test_ageing_and_rates_have_contributions_of_their_own():
     scenarios = ten_days(20_000).assign(rate=np.linspace(0, 0.01, 20_000))
     run = revalue({"put": PUT}, MARKET, scenarios, elapsed=0.1, method="mc")

@@ -6,11 +6,11 @@ import threading
 import numpy as np
 import pytest
 
-from market_data import InputError
+from market_data import InputError, Smile
 from pricer.risk import _cluster, _ledger, _workers, open_client, revalue
 from pricer.runtime.progress import watch_progress
 from pricer.runtime.threads import thread_count
-from products import CustomPayoff, WorstOfPut
+from products import CustomPayoff, Put, WorstOfPut
 from tests.risk.books import BOOK, MARKET, PUT, ten_days
 
 MIXED = BOOK | {
@@ -101,3 +101,16 @@ def test_a_payoff_that_cannot_be_sent_fails_alone(client):
     run = revalue(book, MARKET, ten_days(10), client=client)
     assert list(run.failures) == ["locked"]
     assert "cannot be sent" in run.failures["locked"]
+
+
+def test_smiles_factors_and_refining_give_the_local_numbers(client):
+    smile = Smile(expiries=[1.0], strikes=[70, 85, 100, 115], vols=[[0.28, 0.24, 0.21, 0.19]])
+    market = MARKET.replace(vols={"A": smile, "B": 0.3, "C": 0.25})
+    scenarios = ten_days(100).assign(rate=np.linspace(-0.01, 0.01, 100))
+    book = {"worst": BOOK["worst"], "hedge": Put(assets=["A"], strike=90, maturity=1.0, notional=300)}
+    local, spread = (
+        revalue(book, market, scenarios, accuracy=0.01, client=where) for where in (None, client)
+    )
+    assert local.trades["model"].tolist() == ["local vol", "Black"] and local.trades["paths"].max() > 1024
+    assert spread.trades.equals(local.trades) and spread.summary().equals(local.summary())
+    assert spread.evidence.worst.equals(local.evidence.worst)
