@@ -11,7 +11,8 @@ PACKAGES = ("market_data", "products", "pricer", "reports")
 PAGE = Path(__file__).with_name("reference.md")
 _INTRODUCTION = """# Reference
 
-Every public name, from its docstring; `help(name)` has the same. `python docs/make_reference.py` writes this page.
+Every public name, from its docstring; `help(name)` has the same.
+`python docs/make_reference.py` writes this page.
 Each product also takes the fields of [`Product`](#productsproduct).
 """
 

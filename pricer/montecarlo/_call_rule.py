@@ -11,6 +11,7 @@ from market_data.records import market_record
 from market_data.types import Floats
 from pricer.model.draws import Sampling, Source
 from pricer.payoffs import PlainNote, between_rules, fit_call_rule, grown, vol_shares
+from products import IssuerCall
 from products.records import product_record
 
 if TYPE_CHECKING:
@@ -20,6 +21,7 @@ _STREAM = (0xCA11, 0, 0)  # a valuation's seed is never this one
 _MOST_PATHS, _FEWEST_PATHS, _MOST_NUMBERS = 2**13, 2**11, 2**23
 # The paths start from spots spread this widely, so that the rule also holds soon, and in a scenario.
 _SPREAD = 0.1
+_LOWEST_VOL = 0.03
 _OF_VOL, _CLOSEST = 0.2, 0.02  # the distance between the vol shifts at which rules are fitted
 
 
@@ -82,6 +84,17 @@ class FittedRules:
             self._shares = vol_shares(contract.note, levels)
         spread = np.exp(np.random.default_rng(_STREAM).normal(0, _SPREAD, (len(levels), 1, 1)))
         return fit_call_rule(plain, levels, lows, spread)
+
+
+def rule_doubts(trade: "Trade") -> list[str]:
+    """Paths that hardly spread can lie on one side of a jump that the fitted ranges blur."""
+    note = trade.contract.note
+    if note is None or not isinstance(note.call, IssuerCall):
+        return []
+    has_state = note.redemption.averaging or any(leg.barrier is not None for leg in note.coupons)
+    if not has_state or trade.outlook.variances[-1].max() >= _LOWEST_VOL**2 * trade.dates[-1]:
+        return []
+    return [f"at vols under {_LOWEST_VOL:.0%} the issuer's rule is coarse, and the price may be too high"]
 
 
 @lru_cache(maxsize=1024)

@@ -13,6 +13,7 @@ from market_data.scenarios.table import axis_kind
 from market_data.types import Floats
 from pricer.model.draws import Sampling
 from pricer.model.timeline import Integers
+from pricer.montecarlo._call_rule import rule_doubts
 from pricer.montecarlo._estimate import Estimate, mean_and_error, unfilled
 from pricer.montecarlo._factors import Blend
 from pricer.montecarlo._repriced import smile_doubts
@@ -85,7 +86,7 @@ class Simulated(Valuation):
             )
         today = np.tile(trade.spots, (2, 1))
         spots, shifts = (box.spots, box.shifts) if box else (today, 0 * today)
-        doubts += smile_doubts(trade.market, trade.dates[-1], spots, shifts)
+        doubts += smile_doubts(trade.market, trade.dates[-1], spots, shifts) + rule_doubts(trade)
         return tuple(f"{label(self.product)}: {doubt}" for doubt in doubts)
 
     def over(self, low: Floats, high: Floats) -> "Simulated":

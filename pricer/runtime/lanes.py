@@ -8,12 +8,15 @@ Nothing here checks bounds, and arrays must be contiguous along their last axis.
 
 import math
 import operator
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Sequence
+from typing import Any, NoReturn
 
 import numba
 from llvmlite import ir
 from numba.core import cgutils, types
+from numba.core.base import BaseContext
+from numba.core.datamodel import DataModelManager
+from numba.core.typing import Signature
 from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 WIDTH32 = 16
@@ -22,12 +25,14 @@ TILE = 4 * WIDTH32  # paths that lie side by side in memory
 
 Vector = Any  # lanes exist only in compiled code, so no Python type stands for them
 Quad = tuple[Vector, Vector, Vector, Vector]  # a tile
+Operation = Callable[..., Vector]
+Emit = Callable[..., ir.Value]
 
 
 class Lanes(types.Type):
     """The numba type of 512 bits of floats."""
 
-    def __init__(self, dtype: Any) -> None:
+    def __init__(self, dtype: types.Float) -> None:
         self.dtype = dtype
         self.count = 512 // dtype.bitwidth
         super().__init__(f"Lanes({dtype})")
@@ -35,12 +40,12 @@ class Lanes(types.Type):
 
 @register_model(Lanes)
 class _LanesModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, lanes: Lanes) -> None:
+    def __init__(self, manager: DataModelManager, lanes: Lanes) -> None:
         element = manager.lookup(lanes.dtype).get_value_type()
         super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
-def _widen(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> Any:
+def _widen(context: BaseContext, builder: ir.IRBuilder, value: ir.Value, given: types.Type, lanes: Lanes) -> ir.Value:
     if isinstance(given, Lanes):
         return value
     empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
@@ -48,10 +53,10 @@ def _widen(context: Any, builder: Any, value: Any, given: Any, lanes: Lanes) -> 
     return builder.shuffle_vector(first, empty, ir.VectorType(ir.IntType(32), lanes.count)(None))
 
 
-def _lanewise(name: Any, arity: int, emit: Callable[..., Any]) -> Any:
+def _lanewise(name: Operation, arity: int, emit: Emit) -> Operation:
     """Teach numba `name` on any mix of lanes and numbers; `emit(builder, *vectors)` builds it."""
 
-    def result_type(*given: Any) -> Lanes | None:
+    def result_type(*given: types.Type) -> Lanes | None:
         found = {kind for kind in given if isinstance(kind, Lanes)}
         numeric = all(isinstance(kind, Lanes | types.Float | types.Integer) for kind in given)
         return found.pop() if numeric and len(found) == 1 else None
@@ -64,7 +69,7 @@ def _lanewise(name: Any, arity: int, emit: Callable[..., Any]) -> Any:
     }
     type_callable(name)(lambda _context: typers[arity])
 
-    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def lower(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
         pairs = zip(values, signature.args, strict=True)
         return emit(builder, *(_widen(context, builder, *pair, signature.return_type) for pair in pairs))
 
@@ -73,15 +78,15 @@ def _lanewise(name: Any, arity: int, emit: Callable[..., Any]) -> Any:
     return name
 
 
-def _function(arity: int, emit: Callable[..., Any]) -> Any:
-    def only_in_kernels(*_: Any) -> Any:
+def _function(arity: int, emit: Emit) -> Operation:
+    def only_in_kernels(*_: object) -> NoReturn:
         raise TypeError("lanes exist only inside compiled kernels")
 
     return _lanewise(only_in_kernels, arity, emit)
 
 
-def _llvm(name: str) -> Callable[..., Any]:
-    def emit(builder: Any, *vectors: Any) -> Any:
+def _llvm(name: str) -> Emit:
+    def emit(builder: ir.IRBuilder, *vectors: ir.Value) -> ir.Value:
         kind = vectors[0].type
         signature = ir.FunctionType(kind, [kind] * len(vectors))
         full_name = f"llvm.{name}.v{kind.count}f{512 // kind.count}"
@@ -90,7 +95,7 @@ def _llvm(name: str) -> Callable[..., Any]:
     return emit
 
 
-def _layout(vector: Any) -> tuple[Any, Any, int]:
+def _layout(vector: ir.Value) -> tuple[ir.VectorType, ir.Constant, int]:
     """Integer lanes of the same width, and the floats' mantissa length and exponent bias."""
     count = vector.type.count
     integers = ir.VectorType(ir.IntType(512 // count), count)
@@ -98,13 +103,13 @@ def _layout(vector: Any) -> tuple[Any, Any, int]:
     return integers, integers([mantissa] * count), bias
 
 
-def _emit_power_of_two(builder: Any, whole: Any) -> Any:
+def _emit_power_of_two(builder: ir.IRBuilder, whole: ir.Value) -> ir.Value:
     integers, mantissa, bias = _layout(whole)
     biased = builder.add(builder.fptosi(whole, integers), integers([bias] * integers.count))
     return builder.bitcast(builder.shl(biased, mantissa), whole.type)
 
 
-def _emit_exponent(builder: Any, positive: Any) -> Any:
+def _emit_exponent(builder: ir.IRBuilder, positive: ir.Value) -> ir.Value:
     integers, mantissa, bias = _layout(positive)
     biased = builder.lshr(builder.bitcast(positive, integers), mantissa)
     return builder.sitofp(builder.sub(biased, integers([bias] * integers.count)), positive.type)
@@ -132,7 +137,7 @@ _power_of_two = _function(1, _emit_power_of_two)
 _exponent = _function(1, _emit_exponent)
 
 
-def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+def _address(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, values[0])
     if isinstance(index_type, types.BaseTuple):
@@ -145,20 +150,20 @@ def _address(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 
 @intrinsic
-def load(_typing: Any, array: Any, index: Any) -> Any:
+def load(_typing: object, array: types.Array, index: types.Type) -> object:
     """The lanes that start at `array[index]`; `index` is an integer or a tuple of them."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
         return builder.load(_address(context, builder, signature, values), align=1)
 
     return Lanes(array.dtype)(array, index), emit
 
 
 @intrinsic
-def store(_typing: Any, array: Any, index: Any, lanes: Any) -> Any:
+def store(_typing: object, array: types.Array, index: types.Type, lanes: Lanes) -> object:
     """Write `lanes` from `array[index]` on."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
         builder.store(values[2], _address(context, builder, signature, values), align=1)
         return context.get_dummy_value()
 
@@ -166,26 +171,26 @@ def store(_typing: Any, array: Any, index: Any, lanes: Any) -> Any:
 
 
 @intrinsic
-def lane_count(_typing: object, array: Any) -> object:
+def lane_count(_typing: object, array: types.Array) -> object:
     """How many lanes `load` takes from this array, as a constant."""
     return types.intp(array), lambda context, *_: context.get_constant(types.intp, Lanes(array.dtype).count)
 
 
 @intrinsic
-def splat(_typing: Any, number: Any) -> Any:
+def splat(_typing: object, number: types.Type) -> object:
     """`number` in every lane; its type sets theirs."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
         return _widen(context, builder, values[0], number, signature.return_type)
 
     return (Lanes(number)(number), emit) if isinstance(number, types.Float) else None
 
 
 @intrinsic
-def total(_typing: Any, lanes: Any) -> Any:
+def total(_typing: object, lanes: Lanes) -> object:
     """The sum of the lanes, added in float64."""
 
-    def emit(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
         vector, count, index = values[0], lanes.count, ir.IntType(32)
         if lanes.dtype != types.float64:
             vector = builder.fpext(vector, ir.VectorType(ir.DoubleType(), count))
@@ -203,7 +208,7 @@ _LN2_HEAD = 0.693359375  # few bits, so that its multiples are exact
 
 
 @numba.njit(forceinline=True)
-def exp(x: Any) -> Any:
+def exp(x: Vector) -> Vector:
     """exp of float32 lanes, to about 1e-7; arguments are clamped to [-80, 80]."""
     x = minimum(maximum(x, -80.0), 80.0)
     twos = _round(x * (1 / _LN2))
@@ -214,7 +219,7 @@ def exp(x: Any) -> Any:
 
 
 @numba.njit(forceinline=True)
-def log(x: Any) -> Any:
+def log(x: Vector) -> Vector:
     """log of positive, normal lanes, to the precision of float64, by the series of atanh."""
     twos = _exponent(x * math.sqrt(2))
     near_one = x * _power_of_two(0.0 - twos)

@@ -1,15 +1,14 @@
 """The normal distribution on float32 lanes, for use inside kernels."""
 
 import math
-from typing import Any
 
 import numba
 
-from pricer.runtime.lanes import exp, fma, if_at_least, log, maximum, minimum, sqrt
+from pricer.runtime.lanes import Vector, exp, fma, if_at_least, log, maximum, minimum, sqrt
 
 
 @numba.njit(forceinline=True)
-def normal_cdf(x: Any) -> Any:
+def normal_cdf(x: Vector) -> Vector:
     """To 3e-7, by formula 26.2.17 of Abramowitz and Stegun."""
     size = minimum(maximum(x, 0.0 - x), 12.0)
     t = 1.0 / fma(size, 0.2316419, 1.0)
@@ -19,7 +18,7 @@ def normal_cdf(x: Any) -> Any:
 
 
 @numba.njit(forceinline=True)
-def lower_quantile(probability: Any) -> Any:
+def lower_quantile(probability: Vector) -> Vector:
     """The quantile of a probability from 1e-11 to 1/2, to about seven digits (Wichura's AS 241)."""
     offset = probability - 0.5
     r = 0.180625 - offset * offset
@@ -32,6 +31,6 @@ def lower_quantile(probability: Any) -> Any:
 
 
 @numba.njit(forceinline=True)
-def normal_quantile(probability: Any) -> Any:
+def normal_quantile(probability: Vector) -> Vector:
     lower = lower_quantile(minimum(probability, 1.0 - probability))
     return if_at_least(probability, 0.5, 0.0 - lower, lower)

@@ -15,11 +15,10 @@ import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from pricer.runtime import Floats
-from pricer.runtime.lanes import WIDTH32, WIDTH64, fma, lane_count, load, log, splat, store
+from pricer.runtime.lanes import Vector, WIDTH32, WIDTH64, fma, lane_count, load, log, splat, store
 from pricer.runtime.threads import kernel
 from pricer.surface.axis import Axis
 
-Vector = Any  # lanes, which only numba can type
 
 LONGEST_TILE, _TILE64 = 2 * WIDTH32, 2 * WIDTH64
 _BLOCK = 4  # entries of a core's matrix that are summed at once, in 8 vector registers

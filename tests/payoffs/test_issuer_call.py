@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pricer
-from market_data import Market
+from market_data import DataWarning, Market
 from products import Coupon, IssuerCall, KnockIn, Note, Redemption
 from tests.payoffs.lattice import callable_note, optimal_value
 
@@ -134,3 +134,8 @@ def test_todays_call_stays_decided_when_nothing_is_random(vol, spot, values):
     )
     aged = pricer.price_at(note, Market({"A": spot}, {"A": vol}), [[50], [150]], elapsed=0.01, paths=1024)
     assert aged.value == pytest.approx(values, abs=1e-4)
+
+
+def test_a_rule_at_a_vol_near_zero_is_doubted():
+    with pytest.warns(DataWarning, match="issuer's rule is coarse"):
+        pricer.price(callable_note(monitoring="maturity"), MARKET.replace(vols={"A": 0.01}), paths=1024)
