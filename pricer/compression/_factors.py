@@ -4,7 +4,6 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
-from products.hedges import value_currency
 
 from market_data import InputError, Market
 from market_data.checks import VOL_PREFIX, finite_number
@@ -12,6 +11,7 @@ from market_data.curves import cash_dividends, total_variance
 from market_data.errors import suggestion
 from market_data.scenarios.table import axis_kind, in_range, neutral_axes, trade_axes
 from products import Product
+from products.hedges import value_currency
 from products.life import remaining
 from products.terms import dates
 

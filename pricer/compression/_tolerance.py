@@ -1,12 +1,11 @@
 """Tolerances, and the error for one that cannot be met."""
 
-from products.hedges import value_currency
-
 from market_data import InputError, Market
 from market_data.checks import finite_number
 from market_data.curves import exchange_rate
 from pricer.surface import Surface
 from products import Product
+from products.hedges import value_currency
 
 DEFAULT_RTOL = 5e-4
 DEFAULT_RTOL_WITH_JUMPS = 2e-3

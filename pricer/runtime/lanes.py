@@ -45,7 +45,9 @@ class _LanesModel(models.PrimitiveModel):
         super().__init__(manager, lanes, ir.VectorType(element, lanes.count))
 
 
-def _widen(context: BaseContext, builder: ir.IRBuilder, value: ir.Value, given: types.Type, lanes: Lanes) -> ir.Value:
+def _widen(
+    context: BaseContext, builder: ir.IRBuilder, value: ir.Value, given: types.Type, lanes: Lanes
+) -> ir.Value:
     if isinstance(given, Lanes):
         return value
     empty = ir.Constant(context.get_value_type(lanes), ir.Undefined)
@@ -69,7 +71,9 @@ def _lanewise(name: Operation, arity: int, emit: Emit) -> Operation:
     }
     type_callable(name)(lambda _context: typers[arity])
 
-    def lower(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
+    def lower(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         pairs = zip(values, signature.args, strict=True)
         return emit(builder, *(_widen(context, builder, *pair, signature.return_type) for pair in pairs))
 
@@ -137,7 +141,9 @@ _power_of_two = _function(1, _emit_power_of_two)
 _exponent = _function(1, _emit_exponent)
 
 
-def _address(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
+def _address(
+    context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+) -> ir.Value:
     array_type, index_type = signature.args[:2]
     array = context.make_array(array_type)(context, builder, values[0])
     if isinstance(index_type, types.BaseTuple):
@@ -153,7 +159,9 @@ def _address(context: BaseContext, builder: ir.IRBuilder, signature: Signature, 
 def load(_typing: object, array: types.Array, index: types.Type) -> object:
     """The lanes that start at `array[index]`; `index` is an integer or a tuple of them."""
 
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         return builder.load(_address(context, builder, signature, values), align=1)
 
     return Lanes(array.dtype)(array, index), emit
@@ -163,7 +171,9 @@ def load(_typing: object, array: types.Array, index: types.Type) -> object:
 def store(_typing: object, array: types.Array, index: types.Type, lanes: Lanes) -> object:
     """Write `lanes` from `array[index]` on."""
 
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         builder.store(values[2], _address(context, builder, signature, values), align=1)
         return context.get_dummy_value()
 
@@ -180,7 +190,9 @@ def lane_count(_typing: object, array: types.Array) -> object:
 def splat(_typing: object, number: types.Type) -> object:
     """`number` in every lane; its type sets theirs."""
 
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         return _widen(context, builder, values[0], number, signature.return_type)
 
     return (Lanes(number)(number), emit) if isinstance(number, types.Float) else None
@@ -190,7 +202,9 @@ def splat(_typing: object, number: types.Type) -> object:
 def total(_typing: object, lanes: Lanes) -> object:
     """The sum of the lanes, added in float64."""
 
-    def emit(context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]) -> ir.Value:
+    def emit(
+        context: BaseContext, builder: ir.IRBuilder, signature: Signature, values: Sequence[ir.Value]
+    ) -> ir.Value:
         vector, count, index = values[0], lanes.count, ir.IntType(32)
         if lanes.dtype != types.float64:
             vector = builder.fpext(vector, ir.VectorType(ir.DoubleType(), count))

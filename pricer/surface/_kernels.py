@@ -8,17 +8,16 @@ first-level cache. In plain NumPy, one core's step is
 
 import math
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from pricer.runtime import Floats
-from pricer.runtime.lanes import Vector, WIDTH32, WIDTH64, fma, lane_count, load, log, splat, store
+from pricer.runtime.lanes import WIDTH32, WIDTH64, Vector, fma, lane_count, load, log, splat, store
 from pricer.runtime.threads import kernel
 from pricer.surface.axis import Axis
-
 
 LONGEST_TILE, _TILE64 = 2 * WIDTH32, 2 * WIDTH64
 _BLOCK = 4  # entries of a core's matrix that are summed at once, in 8 vector registers
