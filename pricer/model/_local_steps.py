@@ -9,7 +9,6 @@ A polynomial needs no table look-up in the vector lanes, and is smooth in the sp
 import math
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from market_data.types import Floats
@@ -29,7 +28,7 @@ from pricer.runtime.lanes import (
     store,
     total,
 )
-from pricer.runtime.threads import kernel
+from pricer.runtime.threads import helper, kernel
 
 # A row of coefficients: the powers of b, those of c, and y = x * row[SCALE] + row[ORIGIN].
 B_POWERS, C_POWERS = 18, 12
@@ -134,7 +133,7 @@ def _tabulate(
                 table[term, stretch, column] = sums[column]
 
 
-@numba.njit(forceinline=True)
+@helper
 def _variances(
     splines: Floats, moves: Floats, read: tuple[np.ndarray, Floats, Floats], k: Lanes, work: Floats
 ) -> tuple[Lanes, Lanes, Lanes, Lanes]:
@@ -165,7 +164,7 @@ def _variances(
     return gain, w, slope, bend
 
 
-@numba.njit(forceinline=True)
+@helper
 def _cubic(splines: Floats, row: int, place: Lanes, work: Floats) -> tuple[Lanes, Lanes, Lanes, Lanes, Lanes]:
     """How far each lane is through its span of `splines[row, span, power]`, and that span's powers."""
     last = splines.shape[1] - 1
@@ -178,7 +177,7 @@ def _cubic(splines: Floats, row: int, place: Lanes, work: Floats) -> tuple[Lanes
     return load(work, (0, 0)), load(work, (1, 0)), load(work, (2, 0)), load(work, (3, 0)), load(work, (4, 0))
 
 
-@numba.njit(forceinline=True)
+@helper
 def _match_moments(local: Floats, places: Floats, width: float, work: Floats, b: Floats, c: Floats) -> None:
     """From `local`, the local variance times the step, to the b and c with the step's true mean and skew.
 
@@ -206,7 +205,7 @@ def _match_moments(local: Floats, places: Floats, width: float, work: Floats, b:
         b[node] = math.sqrt((once[node] - bend * bend * (2 + 8 / 3 * bend)) * (1 - 2 * bend))
 
 
-@numba.njit(forceinline=True)
+@helper
 def _solve(lower: Floats, upper: Floats, pivots: Floats, given: Floats, found: Floats) -> None:
     """Thomas's algorithm, for off-diagonals of `-lower` and `-upper`."""
     value = 0.0
@@ -216,7 +215,7 @@ def _solve(lower: Floats, upper: Floats, pivots: Floats, given: Floats, found: F
         found[node] = value = found[node] + upper[node] * pivots[node] * value
 
 
-@numba.njit(forceinline=True)
+@helper
 def _above(value: Lanes, floor: Lanes | float) -> Lanes:
     """`value` itself from twice the floor up, and smoothly down to the floor at zero."""
     positive = maximum(value, 0.0)

@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from market_data.curves import total_variance, vol_knots, vol_of
@@ -27,7 +26,7 @@ from pricer.model._rows import DEVIATION, LEVEL, fill_rows, new_path
 from pricer.model.draws import Draws
 from pricer.model.timeline import SAME_TIME, Integers, Rows, Timeline
 from pricer.runtime.lanes import TILE, WIDTH32, Lanes, fma, load, maximum, minimum, splat, sqrt, store
-from pricer.runtime.threads import kernel
+from pricer.runtime.threads import helper, kernel
 
 _STRETCH_GROWTH, _LONGEST_STRETCH = 0.3, 0.3  # of the time before it, and in years
 # A step's bridge takes the vol of its low, not of its middle. This much of c gets the mean low right.
@@ -141,7 +140,7 @@ def _stretch_edges(times: Floats, knots: Floats) -> Integers:
     return np.array(edges)
 
 
-@numba.njit(forceinline=True)
+@helper
 def _polynomial(table: Floats, stretch: int, first: int, end: int, u: Lanes, square: Lanes) -> Lanes:
     """Its even and odd powers apart, which halves the wait for the result."""
     even, odd = splat(table[stretch, end - 2]), splat(table[stretch, end - 1])

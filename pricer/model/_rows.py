@@ -6,6 +6,7 @@ import numpy as np
 from pricer.model.draws import Draws
 from pricer.model.timeline import Rows
 from pricer.runtime.lanes import TILE, WIDTH32, fma, load, minimum, splat, sqrt, store
+from pricer.runtime.threads import helper
 
 UNWATCHED = 40.0  # the low of a window without a close: a log level that no path reaches
 LEVEL, DEVIATION, _AT_CLOSES, _THROUGHOUT = range(4)
@@ -17,7 +18,7 @@ def new_path(steps: int) -> np.ndarray:
     return np.zeros((4, steps + 1, WIDTH32), dtype=np.float32)
 
 
-@numba.njit(forceinline=True)
+@helper
 def fill_rows(
     path: np.ndarray, draws: Draws, rows: Rows, bends: np.ndarray, at: tuple[int, ...], logs: np.ndarray
 ) -> None:

@@ -4,18 +4,17 @@ An asset's level on a path is `levels[point, asset] * table[..., asset, path]`. 
 its first axis is shared by all points. Lanes add in float32 for at most 1,024 paths, totals in float64.
 """
 
-import numba
 import numpy as np
 
 from pricer.runtime.lanes import TILE, WIDTH32, Quad, fma, load, maximum, minimum, splat, store, total
-from pricer.runtime.threads import kernel
+from pricer.runtime.threads import helper, kernel
 
 _GROUP = 1024 // TILE
 _L1_NUMBERS = 6144
 _L2_NUMBERS = 65536
 
 
-@numba.njit(forceinline=True)
+@helper
 def _quad(array: np.ndarray, at: tuple[int, ...]) -> Quad:
     """The tile at `array[at]`, as four lanes."""
     return (
@@ -26,7 +25,7 @@ def _quad(array: np.ndarray, at: tuple[int, ...]) -> Quad:
     )
 
 
-@numba.njit(forceinline=True)
+@helper
 def _combine(
     table: np.ndarray, at: tuple[int, ...], columns: np.ndarray, levels: np.ndarray, point: int, add: bool
 ) -> Quad:

@@ -12,7 +12,6 @@ from pricer.risk._position import Position, Simulation
 from pricer.surface import Surface, bulk_values
 
 _MANY_PATHS = 2**16  # at which costs are in proportion to the paths
-_SMOOTHED_COST = 3.0  # times the model's, as measured on live notes at scattered points
 
 
 class TradePnl(NamedTuple):
@@ -110,8 +109,7 @@ def traits_of(position: Position, simulation: Simulation) -> Traits:
         # A trade that ends inside `elapsed` is exact in the scenarios, but not today.
         now = position.now(many) if aged.is_deterministic and position.elapsed else aged
         is_exact = now.is_deterministic or position.product.notional == 0
-        cost = aged.cost * (_SMOOTHED_COST if aged.is_smoothed else 1.0)
-        costs = cost, max(aged.setup_cost, now.setup_cost), aged.bias
+        costs = aged.cost, max(aged.setup_cost, now.setup_cost), aged.bias
         doubts = tuple(dict.fromkeys([*aged.doubts, *heard]))
     traits = Traits(aged.model, is_exact, aged.is_smoothed, *costs, doubts)
     return traits if is_exact else traits.on_more_paths(simulation.paths / _MANY_PATHS)

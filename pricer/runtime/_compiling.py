@@ -13,6 +13,7 @@ from pathlib import Path
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, cast
 
+import numba
 import numpy as np
 from numba.core import types
 from numba.core.caching import FunctionCache, IndexDataCacheFile
@@ -116,3 +117,7 @@ def _names(code: CodeType) -> set[str]:
 
 def _is_library(module: str) -> bool:
     return module.partition(".")[0] in _LIBRARIES
+
+
+# For a part of a kernel. It may allocate nothing: counting references would take as long as its work.
+helper = numba.njit(forceinline=True, _nrt=False)

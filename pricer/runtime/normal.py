@@ -2,12 +2,11 @@
 
 import math
 
-import numba
-
 from pricer.runtime.lanes import Vector, exp, fma, if_at_least, log, maximum, minimum, sqrt
+from pricer.runtime.threads import helper
 
 
-@numba.njit(forceinline=True)
+@helper
 def normal_cdf(x: Vector) -> Vector:
     """To 3e-7, by formula 26.2.17 of Abramowitz and Stegun."""
     size = minimum(maximum(x, 0.0 - x), 12.0)
@@ -17,7 +16,7 @@ def normal_cdf(x: Vector) -> Vector:
     return if_at_least(x, 0.0, 1.0 - tail, tail)
 
 
-@numba.njit(forceinline=True)
+@helper
 def lower_quantile(probability: Vector) -> Vector:
     """The quantile of a probability from 1e-11 to 1/2, to about seven digits (Wichura's AS 241)."""
     offset = probability - 0.5
@@ -30,7 +29,7 @@ def lower_quantile(probability: Vector) -> Vector:
     return if_at_least(probability, 0.075, middle, tail)
 
 
-@numba.njit(forceinline=True)
+@helper
 def normal_quantile(probability: Vector) -> Vector:
     lower = lower_quantile(minimum(probability, 1.0 - probability))
     return if_at_least(probability, 0.5, 0.0 - lower, lower)

@@ -10,9 +10,9 @@ from typing import TypeVar
 
 import numba
 
-from pricer.runtime._compiling import kernel
+from pricer.runtime._compiling import helper, kernel
 
-__all__ = ["kernel", "one_thread", "thread_count", "thread_map"]
+__all__ = ["helper", "kernel", "one_thread", "thread_count", "thread_map"]
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

@@ -10,13 +10,12 @@ import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
-import numba
 import numpy as np
 from numpy.typing import DTypeLike, NDArray
 
 from pricer.runtime import Floats
 from pricer.runtime.lanes import WIDTH32, WIDTH64, Vector, fma, lane_count, load, log, splat, store
-from pricer.runtime.threads import kernel
+from pricer.runtime.threads import helper, kernel
 from pricer.surface.axis import Axis
 
 LONGEST_TILE, _TILE64 = 2 * WIDTH32, 2 * WIDTH64
@@ -95,7 +94,7 @@ def centre(packed: Packed, points: Floats, centred: Floats) -> None:
             inside[point] = inside[point] if is_inside else np.nan
 
 
-@numba.njit(forceinline=True)
+@helper
 def _polynomial(series: tuple[float, ...], x: Vector) -> Vector:
     result = x * 0.0
     for coefficient in series:
@@ -103,12 +102,12 @@ def _polynomial(series: tuple[float, ...], x: Vector) -> Vector:
     return result
 
 
-@numba.njit(forceinline=True)
+@helper
 def _scaled(packed: Packed, core: int, centred: Vector) -> Vector:
     return (log(centred) if packed.layout[core, _LOG] else centred) * packed.box[core, _SCALE]
 
 
-@numba.njit(forceinline=True)
+@helper
 def _basis(packed: Packed, centred: Floats, start: int, work: Floats) -> None:
     """Slot 0 of `work` gets 1, or NaN for a point outside the box; slot 1 + k, core k's basis functions."""
     layout, height, width = packed.layout, packed.height, lane_count(work)
@@ -135,14 +134,14 @@ def _basis(packed: Packed, centred: Floats, start: int, work: Floats) -> None:
             store(work, row + width, now1)
 
 
-@numba.njit(forceinline=True)
+@helper
 def _add_product(work: Floats, source: int, target: int, first: Vector, second: Vector) -> None:
     width = lane_count(work)
     store(work, target, fma(first, load(work, source), load(work, target)))
     store(work, target + width, fma(second, load(work, source + width), load(work, target + width)))
 
 
-@numba.njit(forceinline=True)
+@helper
 def _step(
     packed: Packed,
     core: int,

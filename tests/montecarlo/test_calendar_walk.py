@@ -133,7 +133,7 @@ def reference(case):
 def test_a_scenarios_value_is_that_of_a_walk_through_the_calendar(kind, seed):
     case = draw_case(kind, seed)
     history = pd.DataFrame(case.closes, pd.date_range(START, periods=case.today + 1), ASSETS)
-    trade = booked(case).seasoned(history[history.index.weekday < 5], day(case.today))
+    trade = booked(case).seasoned(history[history.index.day_of_week < 5], day(case.today))
     market = Market(
         dict(zip(ASSETS, case.spots, strict=True)),
         dict(zip(ASSETS, VOLS, strict=True)),

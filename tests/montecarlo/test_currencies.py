@@ -103,7 +103,7 @@ def test_each_asset_is_watched_on_its_own_exchanges_days():
     closes *= np.array([81, 82])[:, None, None]
     alive = np.ones(400_000, dtype=bool)
     for own, holidays in zip(closes, shut.values(), strict=True):
-        alive &= own[:, (days.weekday < 5) & ~days.isin(pd.to_datetime(holidays))].min(axis=1) >= 80
+        alive &= own[:, (days.day_of_week < 5) & ~days.isin(pd.to_datetime(holidays))].min(axis=1) >= 80
     paid, found = alive * (100 - closes[:, :, -1].min(axis=0)), pricer.price(put, market)
     assert found.value == pytest.approx(
         paid.mean(), abs=4 * np.hypot(found.stderr, paid.std() / 400_000**0.5)

@@ -6,7 +6,6 @@ points passes each row of a tile while that row is in the fastest cache.
 
 from typing import NamedTuple
 
-import numba
 import numpy as np
 
 from pricer.payoffs.notes._programme import ALL_DAYS, CALL, COUNT, COUPON, FINAL, ISSUER, KNOCK, RATA
@@ -24,14 +23,12 @@ from pricer.runtime.lanes import (
     store,
     total,
 )
-from pricer.runtime.threads import kernel
+from pricer.runtime.threads import helper, kernel
 
 WORST, BEST, BASKET = range(3)
 _BATCH = 16
 # A point's state on a tile. Of _VALUE only one vector is used. Each leg has what it owes, then its tally.
 _X, _VALUE, _ALIVE, _INTACT, _FINAL, _LEGS = range(6)
-# They allocate nothing, and counting references to their arrays would take as long as their work.
-_helper = numba.njit(forceinline=True, _nrt=False)
 
 
 class Code(NamedTuple):
@@ -60,7 +57,7 @@ class Gauge(NamedTuple):
     known: np.ndarray  # [asset]: the log of the lowest of the others, or of their part in the average
 
 
-@_helper
+@helper
 def _fix_initial(
     logs: np.ndarray,
     tile: int,
@@ -89,7 +86,7 @@ def _fix_initial(
             store(offsets, (slot, column, lane), 0.0 - (lowest if gauge.lowest else log(average)))
 
 
-@_helper
+@helper
 def _measure(
     logs: np.ndarray,
     at: tuple[int, int],
@@ -140,7 +137,7 @@ def _measure(
             store(into, (*place, slot, lane), x)
 
 
-@_helper
+@helper
 def _begin(states: np.ndarray, slots: int, code: Code) -> None:
     zero = splat(np.float32(0))
     for slot in range(slots):
@@ -155,7 +152,7 @@ def _begin(states: np.ndarray, slots: int, code: Code) -> None:
                 store(states, (_LEGS + 2 * leg + 1, slot, lane), zero)
 
 
-@_helper
+@helper
 def _act(states: np.ndarray, slots: int, code: Code, step: int, is_log: bool) -> None:
     """One step, for a batch whose measure is in `_X`."""
     action, which = code.actions[step, 0], code.actions[step, 2]
@@ -207,7 +204,7 @@ def _act(states: np.ndarray, slots: int, code: Code, step: int, is_log: bool) ->
             store(states, (tally, slot, lane), zero)
 
 
-@_helper
+@helper
 def _let_issuer_call(
     states: np.ndarray, slots: int, code: Code, step: int, rules: np.ndarray, first: int
 ) -> None:
@@ -226,7 +223,7 @@ def _let_issuer_call(
         store(states, (_VALUE, slot, 0), fma(paid, cost, load(states, (_VALUE, slot, 0))))
 
 
-@_helper
+@helper
 def _settle(states: np.ndarray, slot: int, code: Code) -> float:
     value, ramps = load(states, (_VALUE, slot, 0)), code.ramps
     for lane in range(0, TILE, WIDTH32):
