@@ -1,8 +1,11 @@
 """Timing and tables for the benchmarks."""
 
 import multiprocessing
+import os
 import statistics
+import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
@@ -62,6 +65,15 @@ def isolated(function: Callable[..., Any], *arguments: Any) -> tuple[Any, int]:
     """Call a module-level function in a new process: its result, and that process's peak memory in bytes."""
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(_with_peak, function, *arguments).result()
+
+
+def in_release(checkout: Path, script: str, *arguments: str) -> list[float]:
+    """The numbers that `script` prints, on the code of another checkout."""
+    with tempfile.TemporaryDirectory() as kernels:  # so that nothing is written into the checkout
+        environment = os.environ | {"NUMBA_CACHE_DIR": kernels, "PYTHONDONTWRITEBYTECODE": "1"}
+        command = [sys.executable, "-c", script, *arguments]
+        done = subprocess.run(command, cwd=checkout, env=environment, stdout=subprocess.PIPE, check=True)
+    return [float(word) for word in done.stdout.split()]
 
 
 def _with_peak(function: Callable[..., Any], *arguments: Any) -> tuple[Any, int]:

@@ -1,9 +1,6 @@
 """A desk's book of live notes, under moves of spots and vols: `python -m benchmarks.desk [PART ...]`."""
 
 import argparse
-import os
-import subprocess
-import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -16,7 +13,7 @@ import numpy as np
 import pricer
 from benchmarks import _desk_book
 from benchmarks._desk_book import ELAPSED, Desk, desk, hedged
-from benchmarks._harness import Row, isolated, table
+from benchmarks._harness import Row, in_release, isolated, table
 from market_data import simulate_scenarios
 from pricer.montecarlo import valuation
 from pricer.risk import measures, open_client
@@ -33,7 +30,7 @@ notes, market, scenarios = book["desk"]({RELEASE_NOTES})
 pricer.revalue(dict(list(notes.items())[:2]), market, scenarios[:5], elapsed=book["ELAPSED"], rtol=0.05)
 start = time.perf_counter()
 pricer.revalue(notes, market, scenarios, elapsed=book["ELAPSED"])
-print(time.perf_counter() - start)
+print((time.perf_counter() - start) / len(notes))
 """
 
 MakeDesk = Callable[..., Desk]
@@ -61,15 +58,6 @@ def timed_runs(make: MakeDesk, notes: int, simulated: int, accuracy: float | Non
             surfaces = int((run.trades["method"] == "surface").sum())
             results.append(Timed(time.perf_counter() - start, error, surfaces))
     return results
-
-
-def release_seconds(checkout: Path) -> float:
-    """For each note, at its default settings."""
-    command = [sys.executable, "-c", _TIME_THE_RELEASE, _desk_book.__file__]
-    with tempfile.TemporaryDirectory() as kernels:  # so that nothing is written into the checkout
-        environment = os.environ | {"NUMBA_CACHE_DIR": kernels, "PYTHONDONTWRITEBYTECODE": "1"}
-        done = subprocess.run(command, cwd=checkout, env=environment, stdout=subprocess.PIPE, check=True)
-    return float(done.stdout) / RELEASE_NOTES
 
 
 def history_rows(
@@ -184,7 +172,7 @@ def parts(make: MakeDesk, release: float | None) -> dict[str, Callable[[], list[
 def run(
     names: tuple[str, ...] = ("default", "accuracy"), make: MakeDesk = desk, checkout: Path | None = None
 ) -> list[Row]:
-    release = release_seconds(checkout) if checkout else None
+    release = in_release(checkout, _TIME_THE_RELEASE, _desk_book.__file__)[0] if checkout else None
     rows = [Row(f"the release, on {RELEASE_NOTES} notes", f"{release:.1f} s for each")] if release else []
     return rows + [row for name in names for row in parts(make, release)[name]()]
 

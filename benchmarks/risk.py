@@ -1,21 +1,27 @@
-"""A book of 100 trades over a million scenarios: surfaces against direct Monte Carlo, and how it grows."""
+"""100 new trades over a million scenarios, and how it grows: `python -m benchmarks.risk [--release DIR]`."""
 
+import argparse
 import tempfile
 import time
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 import pricer
-from benchmarks._harness import Row, Timing, isolated, main, timed
+from benchmarks._harness import Row, Timing, in_release, isolated, table, timed
 from benchmarks._markets import factor_market
 from market_data import Market, simulate_scenarios
 from products import Autocallable, BasketCall, BasketPut, BestOfCall, Product, WorstOfCall, WorstOfPut
 
 ASSETS, TRADES, SCENARIOS = 20, 100, 1_000_000
-DIRECT_SAMPLE = 20_000
+_TIME_THE_RELEASE = f"""
+from benchmarks.risk import _cold_and_cached
+cold, cached = _cold_and_cached(1, {SCENARIOS}, 3)[:2]
+print(cold, cached.median)
+"""
 
 
 def make_book(market: Market, count: int) -> dict[str, Product]:
@@ -59,7 +65,7 @@ def _seconds(work: Callable[[], Any]) -> tuple[float, Any]:
 
 def _cold_and_cached(parts: int, scenarios: int, repeats: int) -> tuple[float, Timing, pd.DataFrame, str]:
     """The mean time of a run, with the book cut into `parts` that are revalued apart."""
-    pricer.revalue(*_inputs(10, 1000), method="surface")  # loads the compiled kernels
+    pricer.revalue(*_inputs(10, 1000), method="surface", rtol=0.002)  # loads the compiled kernels
     book, *inputs = _inputs(TRADES, scenarios)
     books = [{name: book[name] for name in names} for names in np.array_split(list(book), parts)]
     with tempfile.TemporaryDirectory() as cache:
@@ -69,43 +75,22 @@ def _cold_and_cached(parts: int, scenarios: int, repeats: int) -> tuple[float, T
                 run = pricer.revalue(part, *inputs, cache=cache)
             return run.trades, f"{run.evidence.max_difference / run.es():.2%} of ES, zone {run.evidence.zone}"
 
-        cold, (table, evidence) = _seconds(revalue_all)
+        cold, (trades, evidence) = _seconds(revalue_all)
         cached = timed(revalue_all, repeats, warm_up=False)
-    return cold / parts, cached.per(parts), table, evidence
+    return cold / parts, cached.per(parts), trades, evidence
 
 
-def _direct_seconds() -> float:
-    """Scaled up from two samples, so that choosing the paths and checking the run are counted once."""
-    book, market, scenarios = _inputs(TRADES, DIRECT_SAMPLE)
-    few = DIRECT_SAMPLE // 10
-    small, large = (
-        _seconds(lambda n=n: pricer.revalue(book, market, scenarios[:n], method="mc"))[0]
-        for n in (few, DIRECT_SAMPLE)
-    )
-    return large + (large - small) / (DIRECT_SAMPLE - few) * (SCENARIOS - DIRECT_SAMPLE)
-
-
-def run() -> list[Row]:
+def run(checkout: Path | None = None) -> list[Row]:
     (cold, cached, trades, evidence), peak = isolated(_cold_and_cached, 1, SCENARIOS, 3)
-    direct = _direct_seconds()
     shares = trades["error"] / trades["tolerance"]
+    times = [f"{cold:.1f} s", str(cached)]
+    for place, theirs in enumerate(in_release(checkout, _TIME_THE_RELEASE) if checkout else ()):
+        times[place] += (
+            f"; the release {theirs:.1f} s: {theirs / (cold, cached.median)[place]:.1f} times faster"
+        )
     rows = [
-        Row(
-            "100 trades x 1e6 scenarios, direct Monte Carlo on the fewest paths",
-            f"{direct:.0f} s (scaled up from {DIRECT_SAMPLE:,} scenarios)",
-        ),
-        Row(
-            "the same, empty cache",
-            f"{cold:.1f} s: {direct / cold:.0f} times faster",
-            "15 times",
-            direct >= 15 * cold,
-        ),
-        Row(
-            "the same, from the cache",
-            f"{cached}: {direct / cached.median:.0f} times faster",
-            "100 times",
-            direct >= 100 * cached.median,
-        ),
+        Row("100 trades x 1e6 scenarios, empty cache", times[0], "15 s", cold <= 15),
+        Row("the same, from the cache", times[1], "4 s", cached.median <= 4),
         Row("trades by surface", f"{(trades['method'] == 'surface').sum()} of {TRADES}"),
         Row(
             "largest error found in a trade",
@@ -130,4 +115,8 @@ def run() -> list[Row]:
 
 
 if __name__ == "__main__":
-    main(run)
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "--release", type=Path, metavar="DIR", help="a checkout of version 1.0.0, to time too"
+    )
+    print(table(run(parser.parse_args().release)))
