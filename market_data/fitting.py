@@ -8,7 +8,6 @@ smooth. Gauss-Newton steps start from flat smiles and never leave the arbitrage-
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import solveh_banded
 
 from market_data.slices import COEFFICIENTS, Knots, Slices, density_factor
 from market_data.types import Floats
@@ -133,12 +132,11 @@ class _Problem:
         penalty = _Penalty(smoothing * self.roughness, floors)
         cost, damping = self._cost(state, penalty), 1e-9
         for _ in range(_MOST_STEPS):
-            band, gradient = self._normal_equations(state, penalty)
-            diagonal, better, new = band[0].copy(), None, np.inf
+            blocks, links, gradient = self._normal_equations(state, penalty)
+            better, new, unit = None, np.inf, np.eye(COEFFICIENTS)
             while new > cost and damping < 1e3:
-                band[0] = diagonal * (1 + 1e-12) + damping
-                step = solveh_banded(band, gradient.ravel(), lower=True, check_finite=False)
-                step = step.reshape(gradient.shape) / max(1, abs(step).max())
+                step = _solve_blocks(blocks + unit * (1e-12 * blocks + damping), links, gradient)
+                step /= max(1, abs(step).max())
                 for size in (1, 0.5, 0.2):
                     better = self.state(state.coefficients - size * step)
                     if better and (new := self._cost(better, penalty)) <= cost:
@@ -157,8 +155,8 @@ class _Problem:
         low = self.floor_weights * np.minimum(state.terms - penalty.floors, 0) ** 2
         return float(np.sum(self.weights * misfit) + rough.sum() + low.sum())
 
-    def _normal_equations(self, state: _State, penalty: _Penalty) -> tuple[Floats, Floats]:
-        """Half the cost's Gauss-Newton Hessian, in lower banded form, and half its gradient."""
+    def _normal_equations(self, state: _State, penalty: _Penalty) -> tuple[Floats, Floats, Floats]:
+        """Half the cost's Gauss-Newton Hessian, as blocks on and below the diagonal; half its gradient."""
         size, count = COEFFICIENTS, len(self.expiries)
         slopes = self._slopes(state)
         pressed = self.floor_weights * (state.terms < penalty.floors)
@@ -174,13 +172,9 @@ class _Problem:
         pulled = (fitted * pulls[..., None]).swapaxes(-1, -2)
         total = gradient[:, :size] + (pulled @ state.misses[..., None])[..., 0]
         total[:-1] += gradient[1:, size:]
-        columns = np.zeros((count, 3 * size, size))  # each expiry's block column, from the diagonal down
-        columns[:, :size] = hessian[:, :size, :size] + pulled @ fitted
-        columns[:-1, :size] += hessian[1:, size:, size:]
-        columns[:-1, size : 2 * size] = hessian[1:, :size, size:]
-        within = np.arange(size)
-        band = columns[:, np.arange(2 * size)[:, None] + within, within]
-        return band.swapaxes(0, 1).reshape(2 * size, -1), total
+        blocks = hessian[:, :size, :size] + pulled @ fitted
+        blocks[:-1] += hessian[1:, size:, size:]
+        return blocks, hessian[1:, :size, size:], total
 
     def _slopes(self, state: _State) -> Floats:
         """`[term, expiry, point, coefficient]`, in the expiry's own coefficients, then the earlier's."""
@@ -203,6 +197,20 @@ class _Problem:
         )
         slopes = by_log.transpose(2, 3, 1, 0, 4) @ self.bases.transpose(2, 3, 0, 1, 4)
         return slopes.transpose(3, 0, 1, 2, 4).reshape(3, *self.k.shape, -1)
+
+
+def _solve_blocks(blocks: Floats, links: Floats, given: Floats) -> Floats:
+    """A symmetric block-tridiagonal system. SciPy's banded solver has BLAS threads of its own, which fight
+    NumPy's for the cores and make a fit four times as slow."""
+    block, right, solved = blocks[0], given[0], []
+    for row, link in enumerate(links, 1):
+        solved.append(np.linalg.solve(block, np.column_stack([link.T, right])))
+        carried = link @ solved[-1]
+        block, right = blocks[row] - carried[:, :-1], given[row] - carried[:, -1]
+    found = [np.linalg.solve(block, right)]
+    for part in reversed(solved):
+        found.append(part[:, -1] - part[:, :-1] @ found[-1])
+    return np.array(found[::-1])
 
 
 def _density_slopes(k: Floats, w: Floats, slope: Floats) -> Floats:
