@@ -84,24 +84,21 @@ def reduce_half(
 def maximum_sums(left: np.ndarray, right: np.ndarray) -> np.ndarray:
     """`[m, n]`: the sum over paths of `max(left[m, path], right[n, path])`, blocked like a matrix product."""
     rows, columns, paths = len(left), len(right), left.shape[1]
-    sums = np.zeros((rows + 3, columns + 1))  # ragged edges repeat the last point, into the margin
+    sums = np.zeros((rows + 1, columns + 1))  # ragged edges repeat the last point, into the margin
     span, panel = _GROUP * TILE, _L2_NUMBERS // (_GROUP * TILE)
     for first in range(0, paths, span):
         for first_column in range(0, columns, panel):
-            for i in range(0, rows, 4):
-                i1, i2, i3 = min(i + 1, rows - 1), min(i + 2, rows - 1), min(i + 3, rows - 1)
+            for i in range(0, rows, 2):  # a larger block than two by two overflows the registers of AVX2
+                i1 = min(i + 1, rows - 1)
                 for j in range(first_column, min(first_column + panel, columns), 2):
                     j1 = min(j + 1, columns - 1)
-                    a0 = a1 = b0 = b1 = c0 = c1 = d0 = d1 = splat(np.float32(0))
+                    a0 = a1 = b0 = b1 = splat(np.float32(0))
                     for at in range(first, min(first + span, paths), WIDTH32):
                         x, y = load(right, (j, at)), load(right, (j1, at))
                         a, b = load(left, (i, at)), load(left, (i1, at))
-                        c, d = load(left, (i2, at)), load(left, (i3, at))
                         a0, a1 = a0 + maximum(a, x), a1 + maximum(a, y)
                         b0, b1 = b0 + maximum(b, x), b1 + maximum(b, y)
-                        c0, c1 = c0 + maximum(c, x), c1 + maximum(c, y)
-                        d0, d1 = d0 + maximum(d, x), d1 + maximum(d, y)
-                    for k, (even, odd) in enumerate(((a0, a1), (b0, b1), (c0, c1), (d0, d1))):
+                    for k, (even, odd) in enumerate(((a0, a1), (b0, b1))):
                         sums[i + k, j] += total(even)
                         sums[i + k, j + 1] += total(odd)
     return sums[:rows, :columns]

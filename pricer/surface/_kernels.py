@@ -19,7 +19,7 @@ from pricer.runtime.threads import helper, kernel
 from pricer.surface.axis import Axis
 
 LONGEST_TILE, _TILE64 = 2 * WIDTH32, 2 * WIDTH64
-_BLOCK = 4  # entries of a core's matrix that are summed at once, in 8 vector registers
+_BLOCK = 6  # entries of a core's matrix that are summed at once: 12 of AVX2's 16 registers
 
 # Columns of `Packed.layout` and of `Packed.box`.
 _AXIS, _DEGREE, _LEFT, _RIGHT, _FIRST, _ENTRY, _ENTRIES, _LOG, _COSINE = range(9)
@@ -135,10 +135,13 @@ def _basis(packed: Packed, centred: Floats, start: int, work: Floats) -> None:
 
 
 @helper
-def _add_product(work: Floats, source: int, target: int, first: Vector, second: Vector) -> None:
-    width = lane_count(work)
-    store(work, target, fma(first, load(work, source), load(work, target)))
-    store(work, target + width, fma(second, load(work, source + width), load(work, target + width)))
+def _add_product(
+    work: Floats, bonds: np.ndarray, entry: int, ends: tuple[int, int, int], factor: Vector
+) -> None:
+    """Add an entry of a core's matrix, times its part of the source state, to its part of the target."""
+    side, source, target = ends
+    source, target = source + bonds[entry, np.uint64(side)], target + bonds[entry, np.uint64(1 - side)]
+    store(work, target, fma(factor, load(work, source), load(work, target)))
 
 
 @helper
@@ -160,30 +163,42 @@ def _step(
     tile, number = 2 * width, work.dtype.type
     for offset in range(0, layout[core, _RIGHT - side] * tile, width):
         store(work, target + offset, splat(number(0)))
-    one, two, three, four = np.uint64(1), np.uint64(2), np.uint64(3), np.uint64(4)  # no wraparound checks
-    at, entry = np.uint64(layout[core, _FIRST]), np.uint64(layout[core, _ENTRY])
-    near, far = np.uint64(side), np.uint64(1 - side)
-    end = functions + layout[core, _DEGREE] * tile
+    one, two, three = (
+        np.uint64(1),
+        np.uint64(2),
+        np.uint64(3),
+    )  # unsigned, so no index is checked for wrapping
+    four, five, six = np.uint64(4), np.uint64(5), np.uint64(6)
+    first, entry, degree = (
+        np.uint64(layout[core, _FIRST]),
+        np.uint64(layout[core, _ENTRY]),
+        layout[core, _DEGREE],
+    )
     for _ in range(layout[core, _ENTRIES] // _BLOCK):
-        a0 = a1 = splat(coefficients[at] * number(constant))
-        b0 = b1 = splat(coefficients[at + one] * number(constant))
-        c0 = c1 = splat(coefficients[at + two] * number(constant))
-        d0 = d1 = splat(coefficients[at + three] * number(constant))
-        at += four
-        row = functions + tile
-        while row < end:
-            first, second = load(work, row), load(work, row + width)
-            a0, a1 = fma(first, coefficients[at], a0), fma(second, coefficients[at], a1)
-            b0, b1 = fma(first, coefficients[at + one], b0), fma(second, coefficients[at + one], b1)
-            c0, c1 = fma(first, coefficients[at + two], c0), fma(second, coefficients[at + two], c1)
-            d0, d1 = fma(first, coefficients[at + three], d0), fma(second, coefficients[at + three], d1)
-            at += four
-            row += tile
-        _add_product(work, source + bonds[entry, near], target + bonds[entry, far], a0, a1)
-        _add_product(work, source + bonds[entry + one, near], target + bonds[entry + one, far], b0, b1)
-        _add_product(work, source + bonds[entry + two, near], target + bonds[entry + two, far], c0, c1)
-        _add_product(work, source + bonds[entry + three, near], target + bonds[entry + three, far], d0, d1)
-        entry += four
+        for lane in range(0, tile, width):
+            at, unit = first, splat(number(constant))
+            a, b, c = unit * coefficients[at], unit * coefficients[at + one], unit * coefficients[at + two]
+            d, e, f = (
+                unit * coefficients[at + three],
+                unit * coefficients[at + four],
+                unit * coefficients[at + five],
+            )
+            row, end = functions + tile + lane, functions + degree * tile
+            while row < end:
+                at += six
+                x = load(work, row)
+                a, b = fma(x, coefficients[at], a), fma(x, coefficients[at + one], b)
+                c, d = fma(x, coefficients[at + two], c), fma(x, coefficients[at + three], d)
+                e, f = fma(x, coefficients[at + four], e), fma(x, coefficients[at + five], f)
+                row += tile
+            ends = side, source + lane, target + lane
+            _add_product(work, bonds, entry, ends, a)
+            _add_product(work, bonds, entry + one, ends, b)
+            _add_product(work, bonds, entry + two, ends, c)
+            _add_product(work, bonds, entry + three, ends, d)
+            _add_product(work, bonds, entry + four, ends, e)
+            _add_product(work, bonds, entry + five, ends, f)
+        first, entry = first + six * np.uint64(degree), entry + six
 
 
 @kernel
