@@ -1,6 +1,6 @@
 """A desk's book with a smile on every stock, beside the same book under flat vols.
 
-`python -m benchmarks.desk_smiles 100` runs that many notes.
+`python -m benchmarks.desk_smiles 40` runs that many notes.
 """
 
 import sys
@@ -12,7 +12,7 @@ from benchmarks._desk_book import ELAPSED, desk
 from benchmarks._harness import Row, main, timed
 
 
-def run(notes: int = 40) -> list[Row]:
+def run(notes: int = 100) -> list[Row]:
     book, flat, scenarios = desk(notes)
     by_strike = desk(notes, smiles=True).market
     floating = {name: smile.by_moneyness(flat.spots[name]) for name, smile in by_strike.vols.items()}

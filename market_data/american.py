@@ -9,9 +9,8 @@ from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
+import scipy  # which loads its parts on first use, and so spares a first price their time
 from numpy.typing import ArrayLike
-from scipy.interpolate import CubicSpline
-from scipy.linalg.lapack import dptsv
 
 from market_data.black import bisect, black, implied_deviation
 from market_data.types import Floats
@@ -81,7 +80,7 @@ def european_prices(sign: int, strikes: ArrayLike, prices: ArrayLike, carry: Exe
     struck, paid = struck[usable], paid[usable]
     low, high = np.log(ceilings[usable].min() / 3), np.log(ceilings[usable].max() * 1.01)
     nodes = np.linspace(low, high, int(np.clip((high - low) / np.log(_NODE_RATIO) + 2, 6, 24)))
-    cubics = CubicSpline(nodes, exercise_premium(sign, struck, np.exp(nodes), carry)).c
+    cubics = scipy.interpolate.CubicSpline(nodes, exercise_premium(sign, struck, np.exp(nodes), carry)).c
 
     def european(logs: Floats) -> Floats:
         return discount * black(sign, forward, struck, np.exp(logs))
@@ -149,7 +148,9 @@ def _put_premium(
         diagonal, beside = (1 + weight * neighbours).ravel(), (-weight * linked).ravel()[:-1]
         before, values = (
             values,
-            dptsv(diagonal, beside, known.reshape(2, -1).T, 1, 1, 1)[2].T.reshape(known.shape),
+            scipy.linalg.lapack.dptsv(diagonal, beside, known.reshape(2, -1).T, 1, 1, 1)[2].T.reshape(
+                known.shape
+            ),
         )
         held = values[0] - push
         values[0] = np.maximum(held, exercise)
@@ -157,7 +158,7 @@ def _put_premium(
 
     places = (targets - low) / step
     premiums = [
-        CubicSpline(np.arange(_POINTS), row)(at)
+        scipy.interpolate.CubicSpline(np.arange(_POINTS), row)(at)
         for row, at in zip(values[0] - values[1], places, strict=True)
     ]
     return np.maximum(premiums, 0.0)

@@ -6,8 +6,8 @@
 from collections.abc import Callable
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.special import ndtr
 
 from market_data.types import Floats
 
@@ -21,7 +21,9 @@ def black(sign: ArrayLike, forward: ArrayLike, strike: ArrayLike, deviation: Arr
     intrinsic = np.maximum(side * (ahead - struck), 0.0)
     with np.errstate(divide="ignore", invalid="ignore"):
         upper = np.log(ahead / struck) / spread + spread / 2
-        value = side * (ahead * ndtr(side * upper) - struck * ndtr(side * (upper - spread)))
+        value = side * (
+            ahead * scipy.special.ndtr(side * upper) - struck * scipy.special.ndtr(side * (upper - spread))
+        )
     return np.where((spread == 0) | (ahead <= 0) | (struck <= 0), intrinsic, np.maximum(value, intrinsic))
 
 

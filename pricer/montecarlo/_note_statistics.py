@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import brentq
+import scipy
 
 from market_data import InputError, Market
 from market_data.types import Floats
@@ -160,7 +160,9 @@ def _fair_coupons(value: Callable[[float], Floats], note: Note) -> Floats:
         return np.full_like(low_values, np.nan)
     if isinstance(note.call, IssuerCall):
         if low_values.mean() < 1 < high_values.mean():
-            low = brentq(lambda coupon: value(coupon).mean() - 1, low, high, xtol=1e-6, rtol=1e-4)
+            low = scipy.optimize.brentq(
+                lambda coupon: value(coupon).mean() - 1, low, high, xtol=1e-6, rtol=1e-4
+            )
         high = 1.05 * low + 1e-3
         low_values, high_values = value(low), value(high)
     slopes = (high_values - low_values) / (high - low)

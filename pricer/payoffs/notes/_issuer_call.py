@@ -4,8 +4,8 @@ The ranges are fitted from the last date back, each to what going on really cost
 """
 
 import numpy as np
+import scipy
 from numpy.typing import ArrayLike
-from scipy.ndimage import gaussian_filter1d
 
 from market_data.types import Floats
 from pricer.payoffs.notes._plain import PlainNote
@@ -91,7 +91,7 @@ def _best_range(bins: np.ndarray, saved: Floats) -> tuple[float, float, float]:
     if not len(bins):
         return _NEVER
     first = bins.min()
-    by_bin = gaussian_filter1d(np.bincount(bins - first, saved), _BLUR)
+    by_bin = scipy.ndimage.gaussian_filter1d(np.bincount(bins - first, saved), _BLUR)
     sums, squares = np.append(0.0, by_bin.cumsum()), np.bincount(bins - first, saved**2)
     cuts = np.concatenate([[0.0], _LEVELS[first + 1 : first + len(sums) - 1], [np.inf]])
 
