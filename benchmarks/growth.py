@@ -1,6 +1,7 @@
 """How time and memory grow with assets, scenarios and threads, and what a first call waits for."""
 
 import os
+import statistics
 import subprocess
 import sys
 import tempfile
@@ -55,14 +56,14 @@ def first_calls() -> list[Row]:
         for number, (work, arguments) in enumerate(commands.items()):
             environment = os.environ | {"NUMBA_CACHE_DIR": f"{folder}/kernels{number}"}
             seconds = []
-            for _ in range(2):
+            for _ in range(2 if "demo" in arguments else 6):
                 start = time.perf_counter()
                 subprocess.run([sys.executable, *arguments], env=environment, capture_output=True, check=True)
                 seconds.append(time.perf_counter() - start)
             rows.append(
                 Row(
                     f"{work}, imports included",
-                    "{:.2g} s cold; {:.2g} s with kernels cached".format(*seconds),
+                    f"{seconds[0]:.2g} s cold; {statistics.median(seconds[1:]):.2g} s with kernels cached",
                 )
             )
     return rows
