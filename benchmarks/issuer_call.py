@@ -4,7 +4,7 @@ A rule that is not optimal costs the issuer, so each figure should be zero or mo
 """
 
 import pricer
-from benchmarks._harness import Row
+from benchmarks._harness import Row, main
 from market_data import Market
 from tests.payoffs.lattice import callable_note, optimal_value
 
@@ -35,3 +35,7 @@ def run() -> list[Row]:
             optimal = optimal_value(note, point["A"], 0.25 + point["vol:A"], 0.03 + point["rate"])
             rows.append(Row(f"{name}; {scenario}", f"{found.value[0] - optimal:.3f} ± {found.stderr[0]:.3f}"))
     return rows
+
+
+if __name__ == "__main__":
+    main(run)
