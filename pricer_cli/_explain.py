@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pricer_cli import _options as options
-from pricer_cli._terminal import note, progress, show
+from pricer_cli._terminal import note, progress, show, warnings_so_far
 
 if TYPE_CHECKING:
     from pricer.desk import Explanation
@@ -46,7 +46,7 @@ def explain(
         check_folder(out)
     with progress("Explaining"):
         result = pricer.explain(trades, earlier, later, closes=history, paths=paths, seed=seed)
-        page = None if out is None else reports.explain_report(result, out)
+        page = None if out is None else reports.explain_report(result, out, warnings=warnings_so_far())
     show_explanation(result, style)
     for trade, date, event, paid in result.events.itertuples(index=False):
         note(f"{date}: {trade}: {event}" + (f", {paid:,.2f}" if paid else ""))

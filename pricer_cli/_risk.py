@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from pricer_cli import _options as options
-from pricer_cli._terminal import BAD_INPUT, note, progress, say, show
+from pricer_cli._terminal import BAD_INPUT, note, progress, say, show, warnings_so_far
 
 if TYPE_CHECKING:
     from pricer import RiskRun
@@ -141,14 +141,20 @@ def risk(
         origin = f"simulated over {horizon * options.TRADING_DAYS:.4g} trading days"
     check_folder(out)
 
-    description = f"{len(scenarios):,} scenarios, {origin}."
-    note(description)
+    note(f"{len(scenarios):,} scenarios, {origin}.")
     with open_client(scheduler, workers) as client, progress("Risk run"):
         run = pricer.revalue(
             trades, market, scenarios, elapsed=ageing(elapsed, market), atol=atol, rtol=rtol,
             method=method.value, cache=cache, client=client, seed=seed, accuracy=accuracy,
         )  # fmt: skip
-        page = reports.risk_report(run, out, note=description, what_if=what_if, watch_days=watch_days)
+        page = reports.risk_report(
+            run,
+            out,
+            note=f"Scenarios: {origin}.",
+            warnings=warnings_so_far(),
+            what_if=what_if,
+            watch_days=watch_days,
+        )
     show_run(run, style)
     note(f"Wrote {page}")
     if run.failures:

@@ -9,6 +9,7 @@ import unicodedata
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from contextvars import ContextVar
 from typing import TYPE_CHECKING, TextIO
 
 from pricer_cli._options import Format
@@ -16,6 +17,7 @@ from pricer_cli._options import Format
 if TYPE_CHECKING:
     import pandas as pd
 
+_shown: ContextVar[dict[str, None]] = ContextVar("shown")
 BAD_INPUT = 2
 _CLOSED_PIPE = 141  # what a shell reports for a process that SIGPIPE ends
 _QUIET_SECONDS = 5.0
@@ -43,14 +45,20 @@ def note(text: str) -> None:
         print(_printable(text), file=sys.stderr, flush=True)
 
 
+def warnings_so_far() -> list[str]:
+    """For a page, whose readers do not see the terminal."""
+    return list(_shown.get({}))
+
+
 @contextmanager
 def warnings_as_lines() -> Iterator[None]:
-    seen = set()
+    seen: dict[str, None] = {}
+    _shown.set(seen)
 
     def show_warning(message: Warning | str, *_: object, **__: object) -> None:
         line = " ".join(str(message).splitlines())
         if line not in seen:
-            seen.add(line)
+            seen[line] = None
             note(f"warning: {line}")
 
     with warnings.catch_warnings():

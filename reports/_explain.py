@@ -1,6 +1,7 @@
 """The report of a P&L explain."""
 
 import os
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -12,7 +13,7 @@ from market_data import InputError
 from pricer.desk import Explanation
 from products.terms import tags
 from reports._figures import BLUE, GREEN, GREY, HALF_WIDTH, ORANGE, RED, chart, new_axes, rough_amount
-from reports._page import amount, decimals_for, render_page
+from reports._page import amount, decimals_for, render_page, sentences
 from reports._tags import by_tag
 from reports._workbook import TableSheet, workbook_bytes
 from reports.output import PAGE, csv_bytes, write_report
@@ -28,16 +29,24 @@ _HEADINGS = {
 
 
 def explain_report(
-    explanation: Explanation, folder: str | os.PathLike[str], *, title: str = "P&L explain", note: str = ""
+    explanation: Explanation,
+    folder: str | os.PathLike[str],
+    *,
+    title: str = "P&L explain",
+    note: str = "",
+    warnings: Sequence[str] = (),
 ) -> Path:
     """Write `index.html` into `folder`: the P&L as a waterfall, beside the Greeks' estimate of it.
 
     Its tables go beside it as `explain.xlsx` and CSV files. Returns the path of the page.
+
+    Args:
+        warnings: Sentences to show at the top, such as those from reading the inputs.
     """
     if not isinstance(explanation, Explanation):
         given = type(explanation).__name__
         raise InputError(f"explanation must be the result of pricer.explain, not a {given}")
-    pnl = explanation.trades["pnl"]
+    pnl, doubts = explanation.trades["pnl"], sentences(warnings)
     steps = explanation.steps.assign(pnl=pnl)
     tables = {
         "steps": steps,
@@ -47,7 +56,7 @@ def explain_report(
         "by_tag": by_tag(steps, [tags(product) for product in explanation.book.values()]),
     }
     sheets = {name: TableSheet(_HEADINGS[name], table) for name, table in tables.items()}
-    files = {"explain.xlsx": workbook_bytes(sheets, [note] if note else [])}
+    files = {"explain.xlsx": workbook_bytes(sheets, [*doubts, note] if note else doubts)}
     files |= {f"{name}.csv": csv_bytes(table) for name, table in tables.items()}
 
     order = np.argsort(-pnl.abs().to_numpy(), kind="stable")
@@ -55,6 +64,7 @@ def explain_report(
         "explain.html",
         title=title,
         note=note,
+        warnings=doubts,
         result=explanation,
         tables=tables,
         by_size={name: tables[name].iloc[order] for name in ("steps", "greeks", "trades")},

@@ -4,7 +4,7 @@ import base64
 import hashlib
 import math
 import numbers
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Iterable, Mapping
 from dataclasses import dataclass
 from functools import cache, partial
 from importlib.metadata import version
@@ -87,6 +87,11 @@ def _column_formats(frame: pd.DataFrame) -> dict[Hashable, Format]:
 
 def _fixed(decimals: int) -> Format:
     return partial(amount, decimals=decimals)
+
+
+def sentences(given: Iterable[object]) -> list[str]:
+    """One text is one sentence, and not a list of letters."""
+    return [given] if isinstance(given, str) else [str(each) for each in given]
 
 
 def render_page(template: str, **context: object) -> bytes:

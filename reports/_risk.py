@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Sequence
 from functools import partial
 from pathlib import Path
 
@@ -17,7 +18,7 @@ from pricer.risk import ALL_SPOTS, ALL_VOLS, RETURN_PREFIX, RiskRun
 from pricer.risk.measures import VAR_LEVEL, tail_size
 from reports import _risk_figures as figures
 from reports._figures import BLUE, GREEN, ORANGE, RED, rough_amount
-from reports._page import amount, decimals_for, render_page
+from reports._page import amount, decimals_for, render_page, sentences
 from reports._risk_tables import HEADINGS, ONLY_IF_ANY, pnl_table, priced_book, risk_tables
 from reports._risk_views import Tables, risk_views, signed
 from reports._what_if import what_if_view
@@ -36,6 +37,7 @@ def risk_report(
     note: str = "",
     what_if: bool = False,
     watch_days: int = 30,
+    warnings: Sequence[str] = (),
 ) -> Path:
     """Write `index.html` into `folder`, with its tables as `risk.xlsx`, `risk.json` and CSV files.
 
@@ -47,11 +49,13 @@ def risk_report(
         what_if: Carry a surface of each trade in the page, with sliders that revalue the book in the browser.
             It costs a build for each trade on several assets.
         watch_days: How many calendar days the watch list looks ahead.
+        warnings: Sentences to show at the top, such as those from reading the inputs.
     """
     if not isinstance(run, RiskRun):
         raise InputError(f"run must be the result of pricer.revalue, not a {type(run).__name__}")
     run, watch_days = run.without_failures(), whole_number(watch_days, "watch_days", 0)
     tables, faults, doubts = _tables_and_doubts(run, watch_days)
+    doubts = list(dict.fromkeys([*sentences(warnings), *doubts]))
     failures = {str(name): reason for name, reason in run.failures.items()}
     banner = [f"NOT PRICED, and left out of every figure: {name}: {why}" for name, why in failures.items()]
     banner += [*doubts, note] if note else doubts

@@ -229,5 +229,7 @@ def test_currency_risks_that_a_blank_or_a_missing_file_would_hide_are_named(pric
     pd.DataFrame({"A": [100, 101, 99, 102, 98, 100]}, days).to_csv("closes.csv")
     pd.DataFrame({"USD": [0.9, 0.91, 0.89, 0.9, 0.92, 0.9]}, days).to_csv("fx.csv")
     assert "leave out the exchange-rate risk in USD" in pricer(*RISK, "--history", "closes.csv")[2]
+    (page,) = Path().glob("*/index.html")
+    assert "leave out the exchange-rate risk in USD" in page.read_text(encoding="utf-8")
     status, _, errors = pricer(*RISK, "--history", "closes.csv", "--fx-history", "fx.csv")
     assert status == 0 and "exchange-rate risk" not in errors

@@ -40,3 +40,13 @@ def test_the_steps_are_printed_and_reported(capsys):
 def test_a_fixing_without_its_close_is_refused(capsys):
     assert main(EXPLAIN) == 2
     assert "no valid close for 'A' on the observation date 2026-03-03" in capsys.readouterr().err
+
+
+def test_the_page_and_the_workbook_repeat_the_terminals_warnings(capsys):
+    Path("book.csv").write_text("id,type,assets,strike,maturity\n<i>put,put,A,99,0.5\n")
+    assert main([*EXPLAIN, "--out", "out"]) == 0
+    (warning,) = (line for line in capsys.readouterr().err.splitlines() if line.startswith("warning: "))
+    assert "<i>put" in warning
+    notice = Path("out/index.html").read_text(encoding="utf-8").partition("Read with care")[2]
+    assert "&lt;i&gt;put" in notice.partition('class="cards"')[0]
+    assert warning.removeprefix("warning: ") in openpyxl.load_workbook("out/explain.xlsx").active["A1"].value
