@@ -218,12 +218,15 @@ def test_a_delta_hedge_takes_away_most_of_a_new_notes_var():
         coupon_barrier=0.7,
         knock_in=0.6,
     )
-    hedges = {
-        name: Stock(assets=[name], notional=-d) for name, d in pricer.greeks(note, market).delta.items()
-    }
+    greeks = pricer.greeks(note, market)
+    hedges = {name: Stock(assets=[name], notional=-delta) for name, delta in greeks.delta.items()}
     scenarios = simulate_scenarios(market, 1 / 252, 1000)
-    alone, hedged = (pricer.revalue({"note": note} | more, market, scenarios).var() for more in ({}, hedges))
-    assert 0 < hedged < alone / 5
+    alone, hedged = (pricer.revalue({"note": note} | more, market, scenarios) for more in ({}, hedges))
+    assert abs(hedged.var()) + hedged.var_error() < alone.var() / 5
+    # What is left is long gamma, and so a small gain even in the worst scenarios.
+    moves = scenarios.to_numpy() - [100, 50]
+    by_gamma = np.sort(np.einsum("ni,ij,nj->n", moves, greeks.gamma, moves) / 2)
+    assert hedged.var() == pytest.approx(-by_gamma[9], abs=hedged.var_error() + alone.var() / 1000)
 
 
 def test_a_run_gives_each_hedge_its_value_in_the_scenarios_market():
