@@ -109,7 +109,7 @@ class GrowthPayoff(Payoff):
             yield prepared, points
             return
         for _, some in points.batches(prepared.logs):
-            growth = self.reduced(mixed(prepared.logs, some.assets, some.weights, True))
+            growth = self.reduced(mixed(prepared.logs, some.assets, some.weights))
             yield growth, some._replace(assets=np.arange(len(some.assets)))
 
 

@@ -44,12 +44,12 @@ class Points(NamedTuple):
 def grown(logs: Floats) -> Floats:
     """Level over starting level, `[1, tile, row, asset, 64]`, from logs of one term."""
     assets = logs.shape[2]
-    return mixed(logs, np.arange(assets), np.ones((1, assets, 1), dtype=np.float32), True)
+    return mixed(logs, np.arange(assets), np.ones((1, assets, 1), dtype=np.float32))
 
 
 @kernel
-def mixed(logs: np.ndarray, assets: np.ndarray, weights: np.ndarray, as_growth: bool) -> np.ndarray:
-    """`[point, tile, row, asset, 64]`: each point's own logs, or their `exp`."""
+def mixed(logs: np.ndarray, assets: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """`[point, tile, row, asset, 64]`: each point's own level over its starting level."""
     tiles, rows, _, terms, _ = logs.shape
     result = np.empty((len(weights), tiles, rows, len(assets), TILE), dtype=np.float32)
     for tile in range(tiles):
@@ -61,5 +61,5 @@ def mixed(logs: np.ndarray, assets: np.ndarray, weights: np.ndarray, as_growth: 
                         for term in range(terms):
                             part = load(logs, (tile, row, assets[column], term, lane))
                             log = fma(part, weights[point, column, term], log)
-                        store(result, (point, tile, row, column, lane), exp(log) if as_growth else log)
+                        store(result, (point, tile, row, column, lane), exp(log))
     return result
